@@ -1,0 +1,1 @@
+"""AnnData in and out. Nothing below this layer knows AnnData."""

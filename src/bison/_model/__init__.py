@@ -1,0 +1,1 @@
+"""The block model and its sampler, on plain arrays."""

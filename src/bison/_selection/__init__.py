@@ -1,0 +1,1 @@
+"""Choosing the numbers of domains and groups, and testing genes."""

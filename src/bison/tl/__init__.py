@@ -1,0 +1,1 @@
+"""Tools: fit the model, label new sections, test gene sets."""
