@@ -1,0 +1,76 @@
+"""What the studies share: the real sections, scoring, and runs that can be resumed."""
+
+import json
+import logging
+import os
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from sklearn.metrics import adjusted_rand_score
+
+ROOT = Path(__file__).parent.parent
+CACHE = ROOT / "benchmarks" / ".cache"
+RESULTS = ROOT / "benchmarks" / "results"
+FIGURES = ROOT / "docs" / "_static"
+
+PLATFORMS = {
+    "mob": "ST",
+    "dlpfc_151673": "Visium",
+    "dlpfc_151510": "Visium",
+    "her2st_A1": "ST",
+    "her2st_B1": "ST",
+    "her2st_H1": "ST",
+    "starmap_mpfc_BZ5": "STARmap",
+    "starmap_mpfc_BZ9": "STARmap",
+    "starmap_mpfc_BZ14": "STARmap",
+    "merfish_hypothalamus": "MERFISH",
+}
+"""The annotated sections."""
+
+
+def data_dir() -> Path:
+    """The folder of real sections."""
+    if "BISON_TEST_DATA" not in os.environ:
+        raise SystemExit("Set BISON_TEST_DATA to the folder of real sections.")
+    return Path(os.environ["BISON_TEST_DATA"])
+
+
+def load(name: str) -> ad.AnnData:
+    """A real section."""
+    return ad.read_h5ad(data_dir() / f"{name}.h5ad")
+
+
+def ari(annotation: Any, labels: Any) -> float:
+    """The adjusted Rand index over the annotated spots."""
+    known = np.asarray(pd.notna(annotation))
+    return float(adjusted_rand_score(np.asarray(annotation)[known], np.asarray(labels)[known]))
+
+
+def _run(function: Callable[..., dict[str, Any]], case: dict[str, Any]) -> dict[str, Any]:
+    logging.getLogger("bison").setLevel(logging.WARNING)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return {"case": case, "result": function(**case)}
+
+
+def resumable(
+    name: str, function: Callable[..., dict[str, Any]], cases: list[dict[str, Any]], n_jobs: int = 2
+) -> pd.DataFrame:
+    """One row for each case: its arguments and what `function` returns. Finished cases come from the cache."""
+    CACHE.mkdir(exist_ok=True)
+    path = CACHE / f"{name}.jsonl"
+    path.touch()
+    rows = [json.loads(line) for line in path.read_text().splitlines()]
+    done = {json.dumps(row["case"], sort_keys=True): row["result"] for row in rows}
+    waiting = [case for case in cases if json.dumps(case, sort_keys=True) not in done]
+    with path.open("a") as file:
+        for row in Parallel(n_jobs, return_as="generator")(delayed(_run)(function, case) for case in waiting):
+            print(json.dumps(row, default=lambda value: value.tolist()), file=file, flush=True)
+            done[json.dumps(row["case"], sort_keys=True)] = row["result"]
+    return pd.DataFrame([case | done[json.dumps(case, sort_keys=True)] for case in cases])
