@@ -129,19 +129,25 @@ def _groups(n_genes: int, n_groups: int, null_share: float, rng: np.random.Gener
 
 
 def _block_rates(n_groups: int, n_domains: int, effect: float, rng: np.random.Generator) -> np.ndarray:
-    """Rates (R + 1) × K whose rows and columns have mean 1. Row 0 is the null group's.
+    """Rates (R + 1) × K whose rows and columns have mean 1. Row 0 is the null group's."""
+    from scipy.spatial.distance import pdist
 
-    Random profiles are often nearly equal, so the domains repel each other, and so do the groups, the null one too.
-    """
-    contrast = np.zeros((n_groups + 1, n_domains))
     if n_groups == 0:
-        return 1 + contrast
+        return np.ones((1, n_domains))
+    fold = 2.0**effect
+    contrasts = (_spread_contrast(n_groups, n_domains, rng) for _ in range(4))
+    candidates = (1 + contrast * (fold - 1) / (contrast.max() - fold * contrast.min()) for contrast in contrasts)
+    return max(candidates, key=lambda rates: pdist(rates).min() * pdist(rates.T).min())
+
+
+def _spread_contrast(n_groups: int, n_domains: int, rng: np.random.Generator) -> np.ndarray:
+    """Random profiles are often nearly equal, so the domains repel each other, and so do the groups, null included."""
+    contrast = np.zeros((n_groups + 1, n_domains))
     contrast[1:] = _standardised(rng.normal(size=(n_groups, n_domains)))
-    for step in np.geomspace(0.2, 0.005, 100):
+    for step in np.geomspace(0.3, 0.005, 60):
         force = (_repulsion(contrast) + _repulsion(contrast.T).T)[1:]
         contrast[1:] = _standardised(contrast[1:] + step * force)
-    fold = 2.0**effect
-    return 1 + contrast * (fold - 1) / (contrast.max() - fold * contrast.min())
+    return contrast
 
 
 def _standardised(matrix: np.ndarray) -> np.ndarray:
