@@ -1,1 +1,5 @@
 """Tools: fit the model, label new sections, test gene sets."""
+
+from bison.tl._enrich import enrich
+
+__all__ = ["enrich"]
