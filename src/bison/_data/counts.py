@@ -162,7 +162,8 @@ def _scan(matrix: Any, layer: str | None, *, fractional: bool) -> Counts:
     n_spots, n_genes = matrix.shape
     spot_totals, gene_totals, gene_spots = np.empty(n_spots), np.zeros(n_genes), np.zeros(n_genes, np.int64)
     indptr = np.zeros(n_spots + 1, np.int64)
-    start, exact, smallest, kept = 0, True, np.inf, []
+    start, exact, smallest = 0, True, np.inf
+    kept: list[sparse.csr_array] = []
     for block in storage.row_blocks(matrix):
         if not _check(block.data, fractional=fractional, integers=kind != "f"):
             exact = False
@@ -184,7 +185,7 @@ def _scan(matrix: Any, layer: str | None, *, fractional: bool) -> Counts:
     )
     if fractional:
         # Sums of fractions depend on their order, and only that of the chunks is the same for all storage.
-        return replace(counts, gene_totals=sum(chunk.sum(axis=0) for _, chunk in counts.chunks()))
+        return replace(counts, gene_totals=sum((chunk.sum(axis=0) for _, chunk in counts.chunks()), np.zeros(n_genes)))
     return counts
 
 
