@@ -89,7 +89,7 @@ def tissue(
     abundance = rng.lognormal(0, 1, n_genes)
     dispersions = dispersion * rng.lognormal(0, 0.4, n_genes)
     sizes = [len(range(section, n_spots, n_sections)) for section in range(n_sections)]
-    draw, cost = (_draw_molecules, depth) if depth < n_genes / 2 else (_draw_entries, n_genes)
+    draw, cost = (_draw_molecules, depth) if depth < n_genes else (_draw_entries, n_genes)
     step = max(1, int(_CHUNK / max(cost, n_groups + 1)))
 
     points, domains, chunks = [], [], []
