@@ -1,0 +1,62 @@
+"""Each gene's fold change in a domain against the rest of the tissue, from the counts that a fit stores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bison._data.stored import StoredFit
+
+_TAIL = 0.025
+
+
+@dataclass(frozen=True)
+class FoldChanges:
+    """Genes by domains. The last axis of the counts is the domain, then the rest of the tissue."""
+
+    observed: np.ndarray
+    expected: np.ndarray
+    dispersion: np.ndarray
+    log2: np.ndarray
+    """NaN where there is nothing to compare: one domain, or a gene without counts."""
+
+    @classmethod
+    def of(cls, fit: StoredFit) -> "FoldChanges":
+        """Compare the rates, observed over expected counts, of every domain and its rest."""
+        observed, expected, dispersion = (
+            fit.array("varm", field).astype(float) for field in ("observed", "expected", "dispersion")
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # One more count, spread as expected, keeps the ratio finite without favouring small domains.
+            padded = observed + expected / expected.sum(axis=1, keepdims=True)
+            rates = _with_rest(padded) / _with_rest(expected)
+            pooled = _with_rest(dispersion * padded) / _with_rest(padded)
+            log2 = np.log2(rates[..., 0] / rates[..., 1])
+        return cls(_with_rest(observed), _with_rest(expected), pooled, log2)
+
+    def peaks(self) -> np.ndarray:
+        """Each gene's domain of highest rate, or -1 if it has no fold change."""
+        known = np.isfinite(self.log2)
+        rates = np.divide(self.observed[..., 0], self.expected[..., 0], out=np.full(known.shape, -1.0), where=known)
+        return np.where(known.any(axis=1), rates.argmax(axis=1), -1)
+
+    def columns(self, genes: np.ndarray, domains: np.ndarray) -> dict[str, np.ndarray]:
+        """The log2 fold changes of (gene, domain) pairs, with 95% intervals.
+
+        The interval is the exact one for a ratio of Poisson rates (Clopper and Pearson's, given the total), on counts
+        divided by their dispersion. It is unbounded on the side of a count of zero.
+        """
+        from scipy.special import betaincinv
+
+        log2, dispersion = self.log2[genes, domains], self.dispersion[genes, domains]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            inside, outside = (self.observed[genes, domains] / dispersion).T
+            exposure = self.expected[genes, domains] / dispersion
+            offset = np.log2(exposure[:, 1] / exposure[:, 0])
+            low = np.where(inside > 0, betaincinv(inside, outside + 1, _TAIL), 0)
+            high = np.where(outside > 0, betaincinv(outside, inside + 1, _TAIL), 0)
+            lower, upper = offset + np.log2(low / (1 - low)), offset - np.log2(high / (1 - high))
+        return {"log2fc": log2, "log2fc_lower": np.minimum(lower, log2), "log2fc_upper": np.maximum(upper, log2)}
+
+
+def _with_rest(values: np.ndarray) -> np.ndarray:
+    return np.stack([values, np.maximum(values.sum(axis=1, keepdims=True) - values, 0)], axis=-1)

@@ -1,0 +1,141 @@
+"""What a map needs to know of a section: where its spots lie, how large to draw them, and its image."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bison._messages import warn
+from bison.get._arguments import Names, positions
+
+if TYPE_CHECKING:
+    from bison._data.stored import StoredFit
+
+_THIN = 0.05
+"""A section whose depth is below this share of its width is drawn flat."""
+
+
+@dataclass(frozen=True)
+class Section:
+    """One panel of a map. Lengths are in the units of the coordinates."""
+
+    name: str
+    rows: np.ndarray
+    coords: np.ndarray
+    spacing: float
+    diameter: float
+    size: float
+    """The user's multiple of the diameter."""
+    image: np.ndarray | None = None
+    image_scale: float = 1.0
+    """The image's pixels in a unit of the coordinates."""
+
+    @property
+    def is_3d(self) -> bool:
+        """Whether the section is a volume."""
+        return self.coords.shape[1] == 3
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """The lowest and the highest corner, with a margin."""
+        low, high = self.coords.min(axis=0), self.coords.max(axis=0)
+        margin = 0.6 * self.diameter * max(self.size, 1) + (0.01 if self.image is None else 0.04) * (high - low).max()
+        return np.array([low - margin, high + margin])
+
+    @property
+    def aspect(self) -> float:
+        """Width over height."""
+        width, height = np.ptp(self.bounds, axis=0)[:2]
+        return 1.0 if self.is_3d else float(width / height)
+
+
+def read_panels(fit: StoredFit, section: Names | None, *, image: bool, size: float) -> list[Section]:
+    """The sections that were asked for, by default all, in the order of their categories."""
+    from bison._data.coordinates import read_coordinates
+    from bison._data.sections import read_sections
+
+    adata, spatial_key, library_key = fit.adata, fit.params.get("spatial_key", "spatial"), fit.params.get("library_key")
+    if isinstance(size, bool) or not isinstance(size, Real) or not 0 < float(size) < np.inf:
+        raise ValueError(f"`size` multiplies the markers' diameter, so it must be a positive number, not {size!r}.")
+    if not isinstance(image, bool | np.bool_):
+        raise TypeError(f"`image` must be True or False, not {type(image).__name__}. The image is read from `uns`.")
+    if adata.n_obs == 0:
+        raise ValueError("`adata` has no spots to draw. Check the mask that it was subset with.")
+    for slot, name in (("obsm", spatial_key), ("obs", library_key)):
+        if name is not None and name not in getattr(adata, slot):
+            raise KeyError(f"A map needs `adata.{slot}[{name!r}]`, which the fit used and is now gone. Put it back.")
+    if section is not None and library_key is None:
+        raise ValueError("`section` was given, but the fit had no `library_key` and so one section. Leave it out.")
+
+    coords = read_coordinates(adata, spatial_key)
+    codes, names = read_sections(adata, library_key)
+    if section is None and library_key is not None and isinstance(adata.obs[library_key].dtype, pd.CategoricalDtype):
+        section = [str(name) for name in adata.obs[library_key].cat.categories if str(name) in names]
+    panels = []
+    for code in range(len(names)) if section is None else positions(section, names, "section"):
+        rows = np.flatnonzero(codes == code)
+        points = _flattened(coords[rows])
+        spacing = diameter = _spacing(points)
+        library = _library(adata.uns.get(spatial_key), names[code]) if image and points.shape[1] == 2 else {}
+        picture, scale = _find_image(library, names[code], points)
+        if picture is not None:  # Leave gaps for it to show through, down to the spots' true size.
+            true_size = float(library["scalefactors"].get("spot_diameter_fullres", np.inf))
+            diameter = float(np.clip(true_size, 0.3 * spacing, 0.75 * spacing))
+        panels.append(Section(names[code], rows, points, spacing, diameter, float(size), picture, scale))
+    return panels
+
+
+def _flattened(points: np.ndarray) -> np.ndarray:
+    spans = np.ptp(points, axis=0)
+    return points[:, :2] if len(spans) == 3 and spans[2] <= _THIN * spans[:2].max() else points
+
+
+def _spacing(points: np.ndarray) -> float:
+    """The pitch of a lattice, or for scattered cells a diameter at which they nearly cover the tissue."""
+    from scipy.spatial import KDTree
+
+    width = float(np.ptp(points, axis=0).max())
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    sample = points[np.random.default_rng(0).permutation(len(points))[:2000]]
+    distances = tree.query(sample, k=min(len(points), 13))[0].reshape(len(sample), -1)
+    distances = np.sort(np.where(distances > 0, distances, np.inf), axis=1)  # Spots may share a position.
+    nearest, third = distances[:, 0], distances[:, min(2, distances.shape[1] - 1)]
+    if not np.isfinite(nearest).any():
+        return width / 50 or 1.0
+    low, pitch, high = np.quantile(nearest[np.isfinite(nearest)], [0.25, 0.5, 0.75])
+    if high - low < 0.2 * pitch or not np.isfinite(np.median(third)):
+        return float(pitch)
+    return 1.1 * float(np.median(third))
+
+
+def _library(libraries: Any, name: str) -> Mapping[str, Any]:
+    """A section's entry in `uns["spatial"]`: the one of its name, or the only one for a fit without sections."""
+    if not isinstance(libraries, Mapping):
+        return {}
+    entries = {str(key): entry for key, entry in libraries.items() if isinstance(entry, Mapping)}
+    return next(iter(entries.values())) if len(entries) == 1 and not name else entries.get(name, {})
+
+
+def _find_image(library: Mapping[str, Any], name: str, points: np.ndarray) -> tuple[np.ndarray | None, float]:
+    """A section's image and its scale, where `squidpy.read.visium` puts them."""
+    if not isinstance(library.get("images"), Mapping):
+        return None, 1.0
+    for resolution in dict.fromkeys(["hires", "lowres", *library["images"]]):
+        picture = library["images"].get(resolution)
+        scale = library.get("scalefactors", {}).get(f"tissue_{resolution}_scalef")
+        if picture is None or scale is None or np.ndim(picture) not in (2, 3):
+            continue
+        pixels = points * float(scale)
+        if ((pixels > -1) & (pixels < np.shape(picture)[1::-1])).all(axis=1).mean() >= 0.5:
+            return np.asarray(picture), float(scale)
+        warn(
+            f"Most spots{f' of section {name!r}' if name else ''} lie outside the tissue image, so it is not drawn: "
+            "the coordinates are not in its full-resolution pixels. `image=False` silences this."
+        )
+        break
+    return None, 1.0

@@ -1,0 +1,108 @@
+"""Drawing one section's spots."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bison.pl._layout import add_panel, panel_size, unit
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.figure import Figure
+
+    from bison.pl._sections import Section
+
+MAX_VECTOR_MARKS = 10_000
+"""Markers in a plot beyond which they are rasterised."""
+
+MAX_UNBINNED = 100_000
+"""Spots in a flat section beyond which numbers are averaged over small squares."""
+
+_SMALLEST = 0.015
+"""A marker's least diameter on the page. Smaller ones fade into the background."""
+
+
+def map_shape(sections: Sequence[Section]) -> np.ndarray:
+    """The width and height of a panel of unit area that suits the sections."""
+    root = np.sqrt(np.clip(np.median([section.aspect for section in sections]), 0.3, 4))
+    return np.array([root, 1 / root])
+
+
+def add_map_panels(fig: Figure, sections: Sequence[Section], side: float) -> list[Axes]:
+    """Axes of one shape for the sections, with about the area of a square of that side."""
+    width, height = side * map_shape(sections)
+    return [add_panel(fig, width, height, "3d" if section.is_3d else None) for section in sections]
+
+
+def draw_spots(ax: Axes, section: Section, values: np.ndarray, scale: ScalarMappable | None, *, n_marks: int) -> None:
+    """Draw RGBA colours, or numbers on a `scale`. `values` covers all sections, and `n_marks` the whole plot."""
+    from matplotlib.collections import EllipseCollection
+
+    values, points = values[section.rows], section.coords
+    style: dict[str, Any] = {"linewidths": 0, "rasterized": n_marks > MAX_VECTOR_MARKS, "gid": "spots"}
+    if scale is not None:
+        style |= {"cmap": scale.cmap, "norm": scale.norm}
+    if ax.name == "3d":
+        _draw_volume(ax, section, values, style)
+        return
+    if section.is_3d:  # Flat axes from the user: seen from above.
+        order = np.argsort(points[:, 2], kind="stable")
+        values, points = values[order], points[order, :2]
+
+    bounds = section.bounds[:, :2]
+    if ax.get_subplotspec() is None:  # Fill the panel, so that titles and colour bars line up.
+        shape = np.array(panel_size(ax))
+        bounds = bounds.mean(axis=0) + np.outer([-0.5, 0.5], shape * (np.ptp(bounds, axis=0) / shape).max())
+    if section.image is not None:
+        _draw_image(ax, section.image, section.image_scale, bounds)
+    if scale is not None and len(points) > MAX_UNBINNED:
+        _draw_binned(ax, points, values, section.spacing, cmap=scale.cmap, norm=scale.norm, gid="spots")
+    else:
+        style["facecolors" if scale is None else "array"] = values
+        d = section.size * max(section.diameter, _SMALLEST * (np.ptp(bounds, axis=0) / panel_size(ax)).max())
+        ax.add_collection(
+            EllipseCollection(d, d, 0, units="xy", offsets=points, offset_transform=ax.transData, **style),
+            autolim=False,
+        )
+    ax.set(xlim=bounds[:, 0], ylim=bounds[::-1, 1], aspect="equal", xticks=[], yticks=[])
+    ax.set_frame_on(False)
+
+
+def _draw_image(ax: Axes, image: np.ndarray, scale: float, bounds: np.ndarray) -> None:
+    left, top = np.maximum(np.floor(bounds[0] * scale), 0).astype(int)
+    right, bottom = np.minimum(np.ceil(bounds[1] * scale) + 1, image.shape[1::-1]).astype(int)
+    x0, x1, y1, y0 = (np.array([left, right, bottom, top]) - 0.5) / scale
+    ax.imshow(image[top:bottom, left:right], extent=(x0, x1, y1, y0), origin="upper", cmap="gray", gid="tissue")
+
+
+def _draw_binned(ax: Axes, points: np.ndarray, values: np.ndarray, spacing: float, **style: Any) -> None:
+    """With many cells to a pixel, markers would show only the last one drawn."""
+    low = points.min(axis=0) - spacing / 2
+    side = spacing * max(3, np.ceil(np.ptp(points, axis=0).max() / spacing / 1000))
+    column, row = ((points - low) // side).astype(int).T
+    shape = (row.max() + 1, column.max() + 1)
+    square = row * shape[1] + column
+    with np.errstate(invalid="ignore"):
+        means = np.bincount(square, values, shape[0] * shape[1]) / np.bincount(square, None, shape[0] * shape[1])
+    extent = (low[0], low[0] + shape[1] * side, low[1] + shape[0] * side, low[1])
+    ax.imshow(means.reshape(shape), extent=extent, origin="upper", **style)
+
+
+def _draw_volume(ax: Any, section: Section, values: np.ndarray, style: dict[str, Any]) -> None:
+    points, bounds = section.coords, section.bounds
+    if not section.is_3d:
+        points = np.column_stack([points, np.zeros(len(points))])
+        bounds = np.column_stack([bounds, [-section.diameter, section.diameter]])
+    spans = np.ptp(bounds, axis=0)
+    # The box's diagonal spans about the panel. Markers are kept below the spacing, to let the eye in.
+    diameter = 0.7 * section.diameter / np.linalg.norm(spans) * min(panel_size(ax)) * unit() * 72
+    ax.scatter(*points.T, c=values, s=(section.size * max(diameter, 0.8)) ** 2, depthshade=False, **style)
+    ax.set(xlim=bounds[:, 0], ylim=bounds[::-1, 1], zlim=bounds[:, 2], xticks=[], yticks=[], zticks=[])
+    ax.set_box_aspect(spans, zoom=0.92)
+    for name in "xyz":
+        getattr(ax, f"set_{name}label")(name, fontsize="small", labelpad=-14 * unit())
