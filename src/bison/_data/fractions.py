@@ -34,11 +34,14 @@ def transformation(sample: sparse.csr_array) -> str | None:
     Every row of `sample` has a fraction in it, and every stored value is positive.
     """
     few_whole = is_whole(sample.data).mean() < 0.3
-    for name, undo in _UNDO if sample.data.max() < LARGEST_LOG else _UNDO[:1]:
-        values = undo(sample.data)
+    ascending = _ascending(sample)
+    for name, undo in _UNDO:
+        if name == "log-transformed" and ascending.max() > LARGEST_LOG:
+            continue
+        values = undo(ascending)
         if _equal_totals(sample, values):
             return "normalised to one total" if name == "normalised" else f"normalised and {name}"
-        if name != "normalised" and sample.nnz >= 20 and is_whole(values).all():
+        if name != "normalised" and sample.nnz >= 20 and values.min() < 100 and is_whole(values).all():
             return name
         if few_whole and _ladders(sample, values):
             return "normalised spot by spot" if name == "normalised" else f"normalised and {name}"
@@ -47,6 +50,8 @@ def transformation(sample: sparse.csr_array) -> str | None:
     if min(sample.shape) >= 10:
         if _unit_variance(sample):
             return "scaled to unit variance"
+        if few_whole and _ones_are_off(sample):
+            return "normalised for depth"
         if _dispersion(sample) < 0.3:
             return "less noisy than counts can be, as after a log, scaling or imputation"
     return None
@@ -58,27 +63,55 @@ def _equal_totals(sample: sparse.csr_array, values: np.ndarray) -> bool:
 
 
 def _ladders(sample: sparse.csr_array, values: np.ndarray) -> bool:
-    """Whether most spots hold multiples of a unit of their own, which stands for one count."""
+    """Whether most spots hold multiples of a unit of their own, which stands for one count.
+
+    `values` ascend within each row.
+    """
     starts, sizes = sample.indptr[:-1], np.diff(sample.indptr)
     least = np.minimum.reduceat(values, starts)
-    ratios = values / np.repeat(least, sizes)
-    found = np.zeros(len(starts), dtype=bool)
-    for smallest_count in (1, 2, 3):
-        counts = ratios * smallest_count
-        found |= np.logical_and.reduceat(np.abs(counts - np.rint(counts)) < 0.02, starts)
-    telling = sizes >= 4
-    if telling.sum() < 5 or found[telling].mean() < 0.5:
+    gaps = np.diff(values, prepend=0)
+    gaps[starts] = least
+    gaps[gaps < 1e-4 * values] = np.inf
+    units = np.full(len(starts), np.nan)
+    for unit in (np.minimum.reduceat(gaps, starts), least):
+        counts = values / np.repeat(unit, sizes)
+        fits = np.logical_and.reduceat(np.abs(counts - np.rint(counts)) < 0.02, starts)
+        units[fits] = unit[fits]
+    units = units[sizes >= 4]
+    if len(units) < 5 or np.isnan(units).mean() > 0.5:
         return False
-    # One share taken off every count leaves the depths as they were.
-    return not (_mostly_equal(least) and np.median(least) <= 1)
+    # One unit for all is a share taken off every count, or the last decimal that was written.
+    units = units[~np.isnan(units)]
+    return not (_mostly_equal(units) and np.median(units) <= 1)
 
 
 def _tied_minima(sample: sparse.csr_array) -> bool:
-    """Whether many genes share a spot's smallest value, as ones do, although it differs between spots."""
+    """Whether many genes share a spot's smallest value, as ones do, although it differs between spots or is tiny."""
     starts, sizes = sample.indptr[:-1], np.diff(sample.indptr)
     least = np.minimum.reduceat(sample.data, starts)
     ties = np.add.reduceat(sample.data == np.repeat(least, sizes), starts, dtype=np.int64)
-    return bool(np.mean(ties >= np.maximum(3, 0.2 * sizes)) > 0.5) and not _mostly_equal(least)
+    tied = np.mean(ties >= np.maximum(3, 0.2 * sizes)) > 0.5
+    return bool(tied and (np.median(least) < 0.25 or not _mostly_equal(least)))
+
+
+def _ones_are_off(sample: sparse.csr_array) -> bool:
+    """Whether rarely seen genes, which mostly have a count of one, are far above that or fall with the spot's depth."""
+    rare = sample[:, np.bincount(sample.indices, minlength=sample.shape[1]) < 0.4 * sample.shape[0]]
+    sizes = np.diff(rare.indptr)
+    spots = np.flatnonzero(sizes >= 3)
+    if len(spots) < 20:
+        return False
+    if np.quantile(rare.data, 0.2) > 2:
+        return True
+    typical = np.log(_ascending(rare)[rare.indptr[spots] + (sizes[spots] - 1) // 2])
+    depth = np.log(np.diff(sample.indptr)[spots])
+    (depth_variance, covariance), (_, variance) = np.cov(depth, typical)
+    return bool(covariance < -0.25 * depth_variance and covariance < -0.5 * np.sqrt(depth_variance * variance))
+
+
+def _ascending(sample: sparse.csr_array) -> np.ndarray:
+    """The stored values, sorted within each row."""
+    return np.concatenate([np.sort(row) for row in np.split(sample.data, sample.indptr[1:-1])])
 
 
 def _mostly_equal(values: np.ndarray) -> bool:

@@ -49,7 +49,7 @@ def find_lattice(points: np.ndarray, nearest: np.ndarray, column_axis: int | Non
     fits = [_fit(steps, shape, turns) for shape, turns in ((_SQUARE, 4), (_HEXAGONAL, 6))]
     misses, basis = min(fits, key=lambda fit: fit[0].mean())
     # A handful of points is near some lattice by chance.
-    if np.mean(misses < 0.35) < 0.75 or (len(points) < 30 and np.mean(misses < 0.15) < 0.9):
+    if np.mean(misses < 0.35) < 0.75 or (len(points) < 16 and np.mean(misses < 0.15) < 0.9):
         return None
     a, b = _shortest(basis)
     if np.allclose(np.abs([a, b]), abs(a[0]), rtol=1e-4, atol=0):
