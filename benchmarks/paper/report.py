@@ -1,0 +1,140 @@
+"""Rewrite the tables of docs/paper.md, between its markers, and its figures, from benchmarks/results/."""
+
+import re
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+from benchmarks._common import RESULTS, ROOT
+from benchmarks.paper import _design as design
+from benchmarks.paper import _figures
+from benchmarks.paper._figures import COLORS, LABELS
+
+PAGE = ROOT / "docs" / "paper.md"
+HEADINGS = LABELS | {
+    "distribution": "Counts",
+    "factors": "Factors",
+    "method": "Method",
+    "replicates": "Replicates",
+    "n_genes": "p",
+    "delta": "Δ",
+    "pi0": "π₀",
+}
+
+
+def read(name: str) -> pd.DataFrame:
+    table = pd.read_csv(RESULTS / f"paper_{name}.csv")
+    for column, order in {"method": COLORS, "factors": ("true", "authors", "plug-in")}.items():
+        if column in table:
+            table[column] = pd.Categorical(table[column], list(order))
+    if "distribution" in table:
+        table["distribution"] = pd.Categorical(table["distribution"], design.DISTRIBUTIONS)
+    return table
+
+
+def markdown(table: pd.DataFrame) -> str:
+    """The table with its index as the first columns."""
+
+    def cell(value: object) -> str:
+        if pd.isna(value):
+            return "–"
+        text = f"{round(value, 2) + 0.0:.2f}" if isinstance(value, float) else str(value)
+        return {"poisson": "Poisson", "negative_binomial": "NB"}.get(text, text)
+
+    table = table.reset_index().rename(columns=HEADINGS)
+    rows = [table.columns, ["---"] * table.shape[1], *(map(cell, row) for row in table.itertuples(index=False))]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def overall() -> pd.DataFrame:
+    cells = read("simulation").groupby(["distribution", "factors", "method"], observed=True)
+    return cells.agg({"replicates": "min"} | dict.fromkeys(design.SCORES, "mean"))
+
+
+def factors() -> pd.DataFrame:
+    cells = read("factors").query("distribution == 'poisson'").groupby(["delta", "pi0"])
+    table = cells[["size_factor_r", "gene_factor_r"]].mean().set_axis(["r, spot factors", "r, gene factors"], axis=1)
+    fits = read("simulation").query("distribution == 'poisson' and method == 'published'")
+    for kind in design.FACTORS:
+        table[f"Spot ARI, {kind}"] = fits[fits["factors"] == kind].groupby(["delta", "pi0"])["spot_ari"].mean()
+    return table
+
+
+def chain_lengths() -> pd.DataFrame:
+    rows = {}
+    for (distribution, kind), runs in (
+        read("chains").query("study == 'all'").groupby(["distribution", "factors"], observed=True)
+    ):
+        rows[distribution, kind] = row = {"Sections": len(runs)}
+        for score in ("spot_ari", "gene_ari"):
+            short, long = runs[f"{score}_short"], runs[f"{score}_long"]
+            row[f"{LABELS[score]}, short"], row[f"{LABELS[score]}, long"] = short.mean(), long.mean()
+            row[f"{LABELS[score]}, largest gap"] = (short - long).abs().max()
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["distribution", "factors"])
+
+
+def hard_scenario() -> pd.DataFrame:
+    runs = read("chains").query("study == 'hard'")
+    rows = {
+        length: {"replicates": len(runs)} | {score: runs[f"{score}_{length}"].mean() for score in design.SCORES}
+        for length in ("short", "long")
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Chains")
+
+
+def micl() -> pd.DataFrame:
+    runs = read("micl")
+    runs["true_k"], runs["true_r"] = runs["n_domains"] == design.N_DOMAINS, runs["n_groups"] == design.N_GROUPS
+    columns = {
+        "Sections": ("replicate", "size"),
+        "K = 4 chosen": ("true_k", "sum"),
+        "R = 3 chosen": ("true_r", "sum"),
+        "Mean K": ("n_domains", "mean"),
+        "Mean R": ("n_groups", "mean"),
+    }
+    return runs.groupby(["delta", "pi0"]).agg(**columns)
+
+
+def mob_methods() -> pd.DataFrame:
+    columns = {"Seeds": ("ari", "size"), "Mean ARI": ("ari", "mean"), "Least": ("ari", "min"), "Most": ("ari", "max")}
+    return read("mob").groupby(["method", "factors"], observed=True).agg(**columns)
+
+
+def mob_seeds() -> pd.DataFrame:
+    runs = read("mob").query("method == 'published'").astype({"edges": int, "pooled": int})
+    columns = {
+        "edges": "Edges",
+        "ari": "ARI",
+        "group_sizes": "Genes in groups 0 to 3",
+        "pooled": "Chains pooled",
+        "rhat": "R-hat of the log posterior",
+    }
+    table = runs.rename(columns={"seed": "Seed"}).set_index(["factors", "Seed"]).sort_index()
+    return table[list(columns)].rename(columns=columns)
+
+
+def mob_micl() -> pd.DataFrame:
+    """The five best candidates, and the paper's choice."""
+    grid = read("mob_micl").sort_values(["factors", "score"])
+    grid["Rank"] = grid.groupby("factors", observed=True).cumcount() + 1
+    grid["mICL"] = grid["score"].map("{:,.0f}".format)
+    grid = grid.query(f"Rank <= 5 or (n_domains == {design.N_DOMAINS} and n_groups == {design.N_GROUPS})")
+    return grid.rename(columns={"n_domains": "K", "n_groups": "R"}).set_index(["factors", "Rank"])[["K", "R", "mICL"]]
+
+
+def main() -> None:
+    page = PAGE.read_text(encoding="utf-8")
+    for table in (overall, factors, chain_lengths, hard_scenario, micl, mob_methods, mob_seeds, mob_micl):
+        opening, closing = f"<!-- {table.__name__} -->", "<!-- end -->"
+        if opening not in page:
+            raise SystemExit(f"docs/paper.md has lost the marker {opening}. Put it back, followed by {closing}.")
+        page = re.sub(f"{opening}.*?{closing}", f"{opening}\n\n{markdown(table())}\n\n{closing}", page, flags=re.DOTALL)
+    PAGE.write_text(page, encoding="utf-8")
+    plt.switch_backend("agg")
+    _figures.scenarios(read("simulation"))
+    _figures.olfactory_bulb()
+    print("Wrote docs/paper.md and docs/_static/paper_*.png")
+
+
+if __name__ == "__main__":
+    main()
