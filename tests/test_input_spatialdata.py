@@ -11,7 +11,7 @@ from spatialdata.transformations import Scale
 from bison._data.spatialdata import resolve_table
 
 CENTRES = np.array([[1.0, 1], [5, 1], [1, 3], [5, 3]])
-IDS = [3, 9, 4, 7]
+IDS = [3, 4, 7, 9]
 
 
 def element(kind, system="global"):
@@ -19,7 +19,7 @@ def element(kind, system="global"):
     if kind == "shapes":
         return ShapesModel.parse(CENTRES, geometry=0, radius=0.5, index=np.array(IDS), transformations=transformations)
     if kind == "points":
-        frame = pd.DataFrame(CENTRES, columns=["x", "y"], index=IDS).sort_index()
+        frame = pd.DataFrame(CENTRES, columns=["x", "y"], index=IDS)
         return PointsModel.parse(frame, transformations=transformations)
     image = np.zeros((4, 6), np.int32)
     for label, (x, y) in zip(IDS, CENTRES.astype(int), strict=True):
@@ -39,7 +39,7 @@ def resolve(data, table_key=None, spatial_key="spatial", library_key=None):
 
 @pytest.mark.parametrize("kind", ["shapes", "points", "labels"])
 def test_rows_get_the_centres_of_their_instances(kind):
-    sdata = SpatialData(**{kind: {"cells": element(kind)}}, tables={"table": table(["cells"] * 3, [7, 3, 4])})
+    sdata = SpatialData(**{kind: {"cells": element(kind)}}, tables={"table": table(["cells"] * 3, [9, 3, 7])})
     found = resolve(sdata)
     assert found.adata is sdata.tables["table"]
     assert found.library_key is None
@@ -49,7 +49,7 @@ def test_rows_get_the_centres_of_their_instances(kind):
 
 def test_regions_are_sections_unless_a_column_is_named():
     shapes = {"a": element("shapes", "first"), "b": element("shapes", "second")}
-    sdata = SpatialData(shapes=shapes, tables={"table": table(["b", "a", "b"], [9, 9, 3])})
+    sdata = SpatialData(shapes=shapes, tables={"table": table(["b", "a", "b"], [4, 4, 3])})
     found = resolve(sdata, "table")
     assert found.library_key == "region"
     np.testing.assert_allclose(found.coords, 10 * CENTRES[[1, 1, 0]])

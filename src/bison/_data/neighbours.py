@@ -69,7 +69,12 @@ def standardise(coords: np.ndarray) -> np.ndarray:
 
 def group_positions(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """An order that sorts the points, and where each distinct position starts in it, with the end last."""
-    order = np.lexsort(points.T[::-1])
+    # Among scattered cells the first axis decides nearly everything, and sorting by one key is far quicker.
+    order = np.argsort(points[:, 0])
+    equal = np.diff(points[order, 0]) == 0
+    tied = np.append(equal, False) | np.append(False, equal)
+    again = np.sort(order[tied])
+    order[tied] = again[np.lexsort(points[again].T[::-1])]
     ordered = points[order]
     return order, np.flatnonzero(np.concatenate([[True], (ordered[1:] != ordered[:-1]).any(axis=1), [True]]))
 
