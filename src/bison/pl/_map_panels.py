@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bison.pl._layout import arrange, panel_size, unit
-from bison.pl._spots import add_map_panels, draw_spots
+from bison.pl._spots import add_map_panels, draw_spots, drawn_values
 from bison.pl._style import add_colorbar, add_legend, counted, dot, plain
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def draw_group(
     from matplotlib.colors import Normalize
 
     scores = fit.array("obsm", "scores")[:, r]
-    drawn = np.concatenate([scores[section.rows] for section in sections])
+    drawn = np.concatenate([drawn_values(section, scores) for section in sections])
     low, high = np.quantile(drawn, [0.01, 0.99])
     if high == 0:
         high = drawn.max()

@@ -130,9 +130,13 @@ def _find_image(library: Mapping[str, Any], name: str, points: np.ndarray) -> tu
         scale = library.get("scalefactors", {}).get(f"tissue_{resolution}_scalef")
         if picture is None or scale is None or np.ndim(picture) not in (2, 3):
             continue
+        picture = np.asarray(picture)
+        sample = picture[:: 1 + len(picture) // 200, :: 1 + len(picture) // 200]
+        if (sample == picture[0, 0]).all():  # A blank stand-in would only hide the spots.
+            continue
         pixels = points * float(scale)
-        if ((pixels > -1) & (pixels < np.shape(picture)[1::-1])).all(axis=1).mean() >= 0.5:
-            return np.asarray(picture), float(scale)
+        if ((pixels > -1) & (pixels < picture.shape[1::-1])).all(axis=1).mean() >= 0.5:
+            return picture, float(scale)
         warn(
             f"Most spots{f' of section {name!r}' if name else ''} lie outside the tissue image, so it is not drawn: "
             "the coordinates are not in its full-resolution pixels. `image=False` silences this."

@@ -60,8 +60,9 @@ def draw_spots(ax: Axes, section: Section, values: np.ndarray, scale: ScalarMapp
         bounds = bounds.mean(axis=0) + np.outer([-0.5, 0.5], shape * (np.ptp(bounds, axis=0) / shape).max())
     if section.image is not None:
         _draw_image(ax, section.image, section.image_scale, bounds)
-    if scale is not None and len(points) > MAX_UNBINNED:
-        _draw_binned(ax, points, values, section.spacing, cmap=scale.cmap, norm=scale.norm, gid="spots")
+    if scale is not None and _is_binned(section):
+        means, extent = _binned(section, values)
+        ax.imshow(means, cmap=style["cmap"], norm=style["norm"], extent=extent, origin="upper", gid="spots")
     else:
         style["facecolors" if scale is None else "array"] = values
         d = section.size * max(section.diameter, _SMALLEST * (np.ptp(bounds, axis=0) / panel_size(ax)).max())
@@ -73,6 +74,14 @@ def draw_spots(ax: Axes, section: Section, values: np.ndarray, scale: ScalarMapp
     ax.set_frame_on(False)
 
 
+def drawn_values(section: Section, values: np.ndarray) -> np.ndarray:
+    """The numbers that `draw_spots` would colour."""
+    if not _is_binned(section):
+        return values[section.rows]
+    means = _binned(section, values[section.rows])[0]
+    return means[~np.isnan(means)]
+
+
 def _draw_image(ax: Axes, image: np.ndarray, scale: float, bounds: np.ndarray) -> None:
     left, top = np.maximum(np.floor(bounds[0] * scale), 0).astype(int)
     right, bottom = np.minimum(np.ceil(bounds[1] * scale) + 1, image.shape[1::-1]).astype(int)
@@ -80,17 +89,22 @@ def _draw_image(ax: Axes, image: np.ndarray, scale: float, bounds: np.ndarray) -
     ax.imshow(image[top:bottom, left:right], extent=(x0, x1, y1, y0), origin="upper", cmap="gray", gid="tissue")
 
 
-def _draw_binned(ax: Axes, points: np.ndarray, values: np.ndarray, spacing: float, **style: Any) -> None:
+def _is_binned(section: Section) -> bool:
     """With many cells to a pixel, markers would show only the last one drawn."""
+    return len(section.rows) > MAX_UNBINNED and not section.is_3d
+
+
+def _binned(section: Section, values: np.ndarray) -> tuple[np.ndarray, tuple[float, float, float, float]]:
+    """An image of the means over squares of about ten cells, NaN where there is none, and its extent."""
+    points, spacing = section.coords, section.spacing
     low = points.min(axis=0) - spacing / 2
     side = spacing * max(3, np.ceil(np.ptp(points, axis=0).max() / spacing / 1000))
     column, row = ((points - low) // side).astype(int).T
-    shape = (row.max() + 1, column.max() + 1)
-    square = row * shape[1] + column
+    height, width = row.max() + 1, column.max() + 1
+    square = row * width + column
     with np.errstate(invalid="ignore"):
-        means = np.bincount(square, values, shape[0] * shape[1]) / np.bincount(square, None, shape[0] * shape[1])
-    extent = (low[0], low[0] + shape[1] * side, low[1] + shape[0] * side, low[1])
-    ax.imshow(means.reshape(shape), extent=extent, origin="upper", **style)
+        means = np.bincount(square, values, height * width) / np.bincount(square, minlength=height * width)
+    return means.reshape(height, width), (low[0], low[0] + width * side, low[1] + height * side, low[1])
 
 
 def _draw_volume(ax: Any, section: Section, values: np.ndarray, style: dict[str, Any]) -> None:
@@ -103,6 +117,6 @@ def _draw_volume(ax: Any, section: Section, values: np.ndarray, style: dict[str,
     diameter = 0.7 * section.diameter / np.linalg.norm(spans) * min(panel_size(ax)) * unit() * 72
     ax.scatter(*points.T, c=values, s=(section.size * max(diameter, 0.8)) ** 2, depthshade=False, **style)
     ax.set(xlim=bounds[:, 0], ylim=bounds[::-1, 1], zlim=bounds[:, 2], xticks=[], yticks=[], zticks=[])
-    ax.set_box_aspect(spans, zoom=0.92)
+    ax.set_box_aspect(spans, zoom=0.88)
     for name in "xyz":
         getattr(ax, f"set_{name}label")(name, fontsize="small", labelpad=-14 * unit())
