@@ -93,10 +93,19 @@ class StoredFit:
         if numbers is None:
             raise ValueError(
                 f"`adata.obs[{self.keys['domain']!r}]` no longer matches the fit's {self.n_domains} domains: some were "
-                "merged or split. Renaming them is fine; keep any other edit in a column of your own, and restore "
-                "this one or run `bison.tl.bicluster` again."
+                "merged, split or redrawn. Renaming them is fine; keep any other edit in a column of your own, "
+                "and restore this one or run `bison.tl.bicluster` again."
             )
         return _in_fit_order(shown, numbers, domain_palette(self.n_domains))
+
+    @property
+    def domain_order(self) -> np.ndarray:
+        """The K columns in the order that the user gave the categories. Dropped ones keep their places."""
+        names = self.domains.names
+        shown = [names.index(name) for name in self.shown_domains.names if name in names]
+        order = np.arange(len(names))
+        order[sorted(shown)] = shown
+        return order
 
     @cached_property
     def groups(self) -> Labels:
@@ -165,8 +174,8 @@ class StoredFit:
             for code in np.flatnonzero(sizes):
                 rows = np.flatnonzero(codes == code)[:: max(1, sizes[code] // 1000)]
                 matches = np.flatnonzero((np.abs(every[rows] - own[rows, None]) < 1e-4).all(axis=0))
-                if len(matches) and numbers[code] not in matches:
-                    numbers[code] = int(matches[0])
+                if numbers[code] not in matches:
+                    numbers[code] = int(matches[0]) if len(matches) else -1
         used = [k for k, size in zip(numbers, sizes, strict=True) if size]
         if -1 in used or len(set(used)) < len(used):
             return None

@@ -121,7 +121,7 @@ def markers(
     names = gene_names(adata, gene_symbols).to_numpy()
     if n_genes is not None:
         check_count(n_genes, "n_genes")
-    wanted = np.array(range(fit.n_domains) if domain is None else positions(domain, fit.domains.names, "domain"))
+    wanted = fit.domain_order if domain is None else np.array(positions(domain, fit.domains.names, "domain"))
     changes = FoldChanges.of(fit)
     eligible = fit.groups.codes > 0 if called_only else np.ones(adata.n_vars, dtype=bool)
     if fit.n_domains == 1:

@@ -74,7 +74,8 @@ def draw_blocks(ax: Axes, fit: StoredFit, cmap: Colormap) -> None:
     """Draw μ, groups by domains."""
     from matplotlib.colors import LogNorm
 
-    mu, domains, groups = np.asarray(fit.uns["mu"]["mean"], dtype=float), fit.domains, fit.groups
+    domains, groups, order = fit.domains, fit.groups, fit.domain_order
+    mu = np.asarray(fit.uns["mu"]["mean"], dtype=float)[:, order]
     logs = np.log2(mu[np.isfinite(mu) & (mu > 0)])
     center = logs.mean() if len(logs) and (logs.min() > 0.1 or logs.max() < -0.1) else 0.0
     # A block that is all but silent would wash out the rest.
@@ -92,7 +93,8 @@ def draw_blocks(ax: Axes, fit: StoredFit, cmap: Colormap) -> None:
     ticks = ticks if panel_size(bar.ax)[1] > 0.8 * LINE * len(ticks) else ticks[:: len(ticks) // 2]
     bar.set_ticks(list(ticks), labels=[f"{tick:.3g}" if step == 1 else f"{tick:.2g}" for tick in ticks])
     names = [group_label(groups.names, r) for r in range(len(mu))]
-    frame_matrix(ax, (xs, domains.names, domains.colors), (ys, names, groups.colors))
+    columns = (xs, [domains.names[k] for k in order], [domains.colors[k] for k in order])
+    frame_matrix(ax, columns, (ys, names, groups.colors))
 
     width, height = (np.array(panel_size(ax)) - BAR) / mu.shape[::-1]
     if width >= 0.33 and height >= LINE:

@@ -144,7 +144,7 @@ def _spots_by_domain(fit: StoredFit) -> dict[int, np.ndarray]:
     if library_key is not None and library_key in fit.adata.obs:
         order = np.argsort(fit.adata.obs[library_key].factorize()[0], kind="stable")
     codes = fit.domains.codes[order]
-    return {int(k): order[codes == k] for k in np.flatnonzero(fit.domains.sizes)}
+    return {int(k): order[codes == k] for k in fit.domain_order if (codes == k).any()}
 
 
 def _lines(names: list[str]) -> list[str]:
