@@ -97,7 +97,8 @@ def draw_blocks(ax: Axes, fit: StoredFit, cmap: Colormap) -> None:
     frame_matrix(ax, columns, (ys, names, groups.colors))
 
     width, height = (np.array(panel_size(ax)) - BAR) / mu.shape[::-1]
-    if width >= 0.33 and height >= LINE:
+    # A panel in the user's grid may yet shrink.
+    if width >= (0.33 if ax.get_subplotspec() is None else 0.45) and height >= LINE:
         dark = cmap(norm(mu.ravel()))[:, :3] @ [0.299, 0.587, 0.114] < 0.5
         for ((r, k), rate), is_dark in zip(np.ndenumerate(mu), dark, strict=True):
             if np.isfinite(rate):

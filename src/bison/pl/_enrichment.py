@@ -11,7 +11,7 @@ import pandas as pd
 
 from bison.get._arguments import check_count
 from bison.pl._layout import add_panel, finish, given_axes, new_figure, panel_size, text_width, unit
-from bison.pl._style import LINE, add_colorbar, add_legend, colormap, dot, label_axes, note, plain
+from bison.pl._style import add_colorbar, add_legend, beside, colormap, dot, label_axes, note, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,8 +116,13 @@ def _draw_dots(ax: Axes, hits: pd.DataFrame, y: pd.Series, cmap: Colormap, fdr: 
     marks = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, largest))
     marks = marks[(marks > 0) & (marks <= largest)]
     handles = [dot("#777777", markersize=np.sqrt(area * mark / largest)) for mark in marks]
-    anchor = (1 + (0.5 + 2 * LINE) / panel_size(ax)[0], 0.5)
-    style = {"bbox_to_anchor": anchor, "labelspacing": 0.9, "handlelength": 1.6, "ncols": 1}
+    style = {
+        "bbox_to_anchor": (0.85, 0),
+        "bbox_transform": beside(ax),
+        "labelspacing": 0.9,
+        "handlelength": 1.6,
+        "ncols": 1,
+    }
     add_legend(ax, handles, [f"{mark:g}" for mark in marks], "Fold\nenrichment", **style)
 
 

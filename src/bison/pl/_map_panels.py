@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bison.pl._layout import arrange, panel_size, unit
+from bison.pl._layout import arrange, unit
 from bison.pl._spots import add_map_panels, draw_spots, drawn_values
 from bison.pl._style import add_colorbar, add_legend, counted, dot, plain
 
@@ -66,6 +66,7 @@ def draw_group(
     """Colour the spots by one group's score, on one scale for all sections."""
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
+    from matplotlib.transforms import ScaledTranslation
 
     scores = fit.array("obsm", "scores")[:, r]
     drawn = np.concatenate([drawn_values(section, scores) for section in sections])
@@ -95,7 +96,8 @@ def draw_group(
         textcoords="offset points",
         gid="group",
     )
-    ax.set_title(title, fontsize="medium", loc="left", pad=5 * unit(), x=0.18 / panel_size(ax)[0], y=1)
+    text = ax.set_title(title, fontsize="medium", loc="left", pad=5 * unit(), y=1)
+    text.set_transform(text.get_transform() + ScaledTranslation(0.18 * unit(), 0, ax.figure.dpi_scale_trans))
 
 
 def group_cells(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bison.pl._layout import panel_size, text_width
+from bison.pl._layout import panel_size, text_width, unit
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.cm import ScalarMappable
     from matplotlib.colorbar import Colorbar
     from matplotlib.colors import Colormap
+    from matplotlib.transforms import Transform
 
 LINE = 0.165
 """The room that a line of small text needs."""
@@ -74,6 +75,13 @@ def dot(color: str, **style: Any) -> Artist:
     return Line2D([], [], **{"marker": "o", "linestyle": "", "color": color, "markeredgewidth": 0, **style})
 
 
+def beside(ax: Axes) -> Transform:
+    """Lengths on the page from the middle of a panel's right edge, whatever size the panel ends up."""
+    from matplotlib.transforms import Affine2D, ScaledTranslation
+
+    return Affine2D().scale(unit()) + ax.figure.dpi_scale_trans + ScaledTranslation(1, 0.5, ax.transAxes)  # type: ignore[arg-type]
+
+
 def add_legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[str], title: str = "", **style: Any) -> None:
     """A legend to the right, in as many columns as keep it within the panel's height."""
     rows = max(4, int(panel_size(ax)[1] / LINE) - 1)
@@ -99,13 +107,14 @@ def add_colorbar(ax: Axes, mappable: ScalarMappable, label: str, *, offset: floa
     from matplotlib.ticker import MaxNLocator
 
     width, height = panel_size(ax)
-    length = min(1.0, np.clip(0.6 * height, 0.9, 1.5) / height)
-    style = {"ticks": MaxNLocator(4, steps=[1, 2, 5, 10]), **style}
-    if ax.get_subplotspec() is None:
-        cax = ax.inset_axes((1 + offset / width, (1 - length) / 2, 0.09 / width, length))
+    length = min(height, float(np.clip(0.6 * height, 0.9, 1.5)))
+    style = {"ticks": MaxNLocator(5, steps=[1, 2, 5, 10]), **style}
+    if ax.get_subplotspec() is None or ax.figure.get_layout_engine() is not None:
+        cax = ax.inset_axes((offset, -length / 2, 0.09, length), transform=beside(ax))
         bar = ax.figure.colorbar(mappable, cax=cax, **style)
-    else:  # In a user's grid, the room comes out of the panel's own.
-        bar = ax.figure.colorbar(mappable, ax=ax, shrink=length, pad=offset / width, fraction=0.08, aspect=16, **style)
+    else:  # Nothing will make room in the user's grid, so it comes out of the panel's own.
+        style |= {"shrink": length / height, "pad": min(offset / width, 0.5), "fraction": 0.08, "aspect": 16}
+        bar = ax.figure.colorbar(mappable, ax=ax, **style)
     bar.set_label(label, fontsize="small")
     bar.ax.tick_params(labelsize="small", length=2, pad=2)
     bar.ax.minorticks_off()
