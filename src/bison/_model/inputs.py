@@ -69,7 +69,7 @@ class Settings:
     """Below 2**63, so that it can be stored."""
 
 
-SAMPLER_DEFAULTS = {"published": (3, 10_000), "robust": (8, 60)}
+SAMPLER_DEFAULTS = {"published": (3, 10_000), "robust": (16, 60)}
 """Chains and sweeps of each model. Half of the sweeps are burn-in."""
 
 TOP_GENES = {"published": 1_000, "robust": 2_000}

@@ -1,0 +1,92 @@
+"""The published model, from choosing its numbers by mICL to its warnings."""
+
+from itertools import product
+
+import numpy as np
+
+from bison._fit.summary import gene_table, report_domains, summarise
+from bison._messages import logger, warn
+from bison._model.embedding import Embedding, embed
+from bison._model.ensemble import pool_by_dahl
+from bison._model.inputs import Settings, Tissue
+from bison._model.panel import Panel, make_panel
+from bison._model.pooling import dahl
+from bison._model.published import run_chain
+from bison._model.result import Fit
+from bison._model.sums import plug_in_factors
+from bison._model.target import Weights, make_target
+from bison._model.tasks import Runner, part_of_task, stream
+from bison._model.weights import published_weights
+from bison._selection.candidates import Candidate, as_table
+from bison._selection.micl import GRID, data_term, micl
+
+MAX_RHAT = 1.1
+
+
+def _score(
+    panel: Panel, embedding: Embedding, weights: Weights, settings: Settings, shape: tuple[int, int], constant: float
+) -> float:
+    """A candidate's mICL. Its chains are not kept: the winner's are run again, with the same random numbers."""
+    with part_of_task(1 / settings.n_chains):
+        records = [run_chain(panel, embedding, weights, settings, shape, chain) for chain in range(settings.n_chains)]
+    ensemble = pool_by_dahl(records, settings.burn_in)
+    draws = ensemble.group_draws
+    return micl(make_target(panel, weights, settings.priors, shape[0]), ensemble.domain, draws[dahl(draws)], constant)
+
+
+def _choose(
+    runner: Runner, panel: Panel, embedding: Embedding, weights: Weights, settings: Settings
+) -> tuple[tuple[int, int], list[Candidate]]:
+    domains, groups = (
+        given or [number for number in grid if number <= most]
+        for given, grid, most in zip((settings.n_domains, settings.n_groups), GRID, panel.rows.shape, strict=True)
+    )
+    shapes = list(product(domains, groups))
+    if len(shapes) == 1:
+        return shapes[0], []
+    constant = data_term(panel, weights.factor)
+    scores = runner.map("mICL", _score, [(panel, embedding, weights, settings, shape, constant) for shape in shapes])
+    best = shapes[int(np.argmin(scores))]
+    logger.info(f"mICL chose {best[0]} domains and {best[1]} gene groups from {len(shapes)} candidates.")
+    for name, chosen, grid in zip(("n_domains", "n_groups"), best, (domains, groups), strict=True):
+        if len(grid) > 1 and chosen in (grid[0], grid[-1]) and chosen > 1:
+            warn(
+                f"mICL chose `{name}={chosen}`, on the edge of its grid ({grid[0]} to {grid[-1]}), so a better value may "
+                f"lie beyond. Pass other candidates or a number as `{name}`. On real tissue mICL tends to keep falling."
+            )
+    scored = zip(shapes, scores, strict=True)
+    return best, [Candidate("grid", *shape, score, chosen=shape == best) for shape, score in scored]
+
+
+def _warn_of_chains(fit: Fit) -> None:
+    diagnostics = fit.tables["diagnostics"]
+    pooled, rhat = diagnostics["pooled"], max(np.nan_to_num(list(diagnostics["rhat"].values())))
+    if pooled.size > 1 and pooled.sum() == 1:
+        warn(
+            f"Only one of {pooled.size} chains reached the best solution, and the result rests on it alone; a better "
+            "one may exist. Raise `n_chains` or `n_iter`, or see whether another `rng` gives the same domains."
+        )
+    elif rhat > MAX_RHAT:
+        warn(
+            f"The chains have not settled on one answer (R-hat {rhat:.2f}), so the probabilities are rough. Raise "
+            "`n_iter`, and look at `bison.pl.trace`."
+        )
+
+
+def fit(runner: Runner, tissue: Tissue, genes: np.ndarray, gene_factors: np.ndarray | None, settings: Settings) -> Fit:
+    """Fit the published model to these genes."""
+    panel = runner.share(make_panel(tissue, genes, gene_factors, all_genes=False))
+    weights = runner.share(published_weights(panel, settings))
+    embedding = runner.share(embed(panel, panel.size > 0, weights.smoothing > 0, stream(settings.seed, "embedding")))
+    shape, candidates = _choose(runner, panel, embedding, weights, settings)
+    tasks = [(panel, embedding, weights, settings, shape, chain) for chain in range(settings.n_chains)]
+    ensemble = pool_by_dahl(runner.map("Sampling", run_chain, tasks), settings.burn_in)
+
+    domains = report_domains(tissue, panel, ensemble)
+    table = gene_table(domains, settings, plug_in_factors(domains.sums), gene_factors)
+    selection, draws = as_table("micl", candidates), ensemble.group_draws
+    result = summarise(
+        tissue, settings, ensemble, domains, table, genes, draws, smoothing=weights.smoothing, selection=selection
+    )
+    _warn_of_chains(result)
+    return result

@@ -1,0 +1,93 @@
+"""The robust model: choose the number of domains, test the genes, find the domains, group the genes."""
+
+import numpy as np
+from scipy.stats import false_discovery_control
+
+from bison._fit.summary import gene_table, report_domains, summarise
+from bison._messages import logger, warn
+from bison._model.embedding import embed
+from bison._model.groups import sample_groups
+from bison._model.inputs import Settings, Tissue
+from bison._model.panel import make_panel
+from bison._model.result import Fit
+from bison._model.robust import sample_domains
+from bison._model.tasks import Runner, stream
+from bison._selection.candidates import as_table
+from bison._selection.gene_test import gene_pvalues
+from bison._selection.halves import fit_half, hidden_sums, split
+from bison._selection.n_domains import choose_domains
+from bison._selection.n_groups import choose_groups
+
+STRUCTURE_FDR = 0.05
+"""A tissue has spatial structure if any gene passes at this level, or at the user's if that is laxer."""
+
+MIN_AGREEMENT = 0.5
+GROUP_TRIES, GROUP_DRAWS = 6, 100
+
+
+def _warn_of_no_structure(n_domains: int) -> None:
+    reported = "one domain" if n_domains == 1 else f"the {n_domains} domains asked for, which may be noise"
+    warn(
+        "Found no spatial structure: no gene differs between domains on held-out spots. No gene is called, and the "
+        f"result has {reported}. If you expected structure, check that the coordinates belong to these spots, and that "
+        "the section is not too small or too shallow to show it."
+    )
+
+
+def _warn_of_chains(fit: Fit) -> None:
+    pooled = fit.tables["diagnostics"]["pooled"]
+    between = fit.tables["diagnostics"]["agreement"][pooled][:, pooled][np.triu_indices(pooled.sum(), 1)]
+    if between.size and between.mean() < MIN_AGREEMENT:
+        warn(
+            f"The chains disagree on the domains (mean ARI {between.mean():.2f}), so the tissue may not divide this way. "
+            "See where with `bison.pl.uncertainty`, and try fewer domains."
+        )
+
+
+def fit(runner: Runner, tissue: Tissue, genes: np.ndarray, gene_factors: np.ndarray | None, settings: Settings) -> Fit:
+    """Fit the robust model to these genes, and test all genes."""
+    panel = runner.share(make_panel(tissue, genes, gene_factors, all_genes=True))
+    masks = (np.ones(panel.size.size, bool), *split(panel.size.size, stream(settings.seed, "split")))
+    tasks = [
+        (panel, mask, settings.smoothing != 0, stream(settings.seed, "embedding", at)) for at, mask in enumerate(masks)
+    ]
+    whole, *parts = (runner.share(embedding) for embedding in runner.map("Components", embed, tasks))
+
+    n_domains, candidates = choose_domains(runner, panel, parts, settings)
+    halves, pval = [], np.ones(tissue.counts.shape[1])
+    if n_domains > 1:
+        halves = [fit_half(runner, panel, part, settings, n_domains, f"half {at + 1}") for at, part in enumerate(parts)]
+        pval = gene_pvalues(hidden_sums(tissue, panel, halves, n_domains))
+    qval = false_discovery_control(pval)
+    structured = qval.min() <= max(settings.fdr, STRUCTURE_FDR) and pval.min() < 1
+    if not structured:
+        n_domains = settings.n_domains[0] if settings.n_domains else 1
+    candidates = [candidate._replace(chosen=candidate.n_domains == n_domains) for candidate in candidates]
+    n_groups, by_groups = choose_groups(runner, panel, halves if structured else [], n_domains, settings)
+
+    ensemble, weights = sample_domains(runner, panel, whole, settings, n_domains, "all spots")
+    domains = report_domains(tissue, panel, ensemble)
+    table = gene_table(domains, settings, domains.factor, gene_factors)
+    draws = sample_groups(table[genes], n_groups, GROUP_TRIES, GROUP_DRAWS, stream(settings.seed, "groups")).groups
+    result = summarise(
+        tissue,
+        settings,
+        ensemble,
+        domains,
+        table,
+        genes,
+        draws,
+        smoothing=weights.smoothing,
+        selection=as_table("heldout", candidates + by_groups),
+        pval=pval,
+        qval=qval,
+        called=structured & (qval <= settings.fdr) & (pval < 1),
+    )
+    if structured:
+        _warn_of_chains(result)
+        chosen = [f"{n_domains} domains"] * bool(candidates) + [f"{n_groups} gene groups"] * bool(by_groups)
+        if chosen:
+            logger.info(f"Held-out prediction chose {' and '.join(chosen)}; `bison.pl.selection` shows the candidates.")
+    elif settings.n_domains != (1,):
+        _warn_of_no_structure(n_domains)
+    return result

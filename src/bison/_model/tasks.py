@@ -1,0 +1,120 @@
+"""Running independent tasks on threads, with a progress bar and a prompt stop."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+T = TypeVar("T")
+
+_current = threading.local()
+
+
+class _StoppedError(Exception):
+    """Ends a task whose result nobody waits for any more."""
+
+
+def tick(share: float = 0.0) -> None:
+    """Report that this share of the running task is done, and end the task if the run was stopped."""
+    report = getattr(_current, "report", None)
+    if report is not None:
+        report(share * getattr(_current, "scale", 1.0))
+
+
+@contextmanager
+def part_of_task(scale: float) -> Iterator[None]:
+    """Count work that reports itself as a whole task as this share of one."""
+    _current.scale = scale
+    try:
+        yield
+    finally:
+        _current.scale = 1.0
+
+
+def stream(seed: int, *name: int | str) -> np.random.Generator:
+    """The random numbers of one named piece of work, whatever else runs and in whichever order."""
+    key = [part if isinstance(part, int) else int.from_bytes(part.encode(), "little") for part in name]
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+class _OneThread:
+    """Holds BLAS to one thread while any task runs, which also makes its sums the same everywhere."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limits = threadpool_limits(1, "blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.restore_original_limits()
+
+
+one_blas_thread = _OneThread()
+
+
+class Runner:
+    """Runs tasks on local threads."""
+
+    def __init__(self, n_jobs: int = 1, progress: bool = False) -> None:
+        self._n_jobs, self._progress = n_jobs, progress
+
+    def share(self, value: T) -> T:
+        """Mark a large argument that many tasks take, so that a cluster receives it once."""
+        return value
+
+    def close(self) -> None:
+        """Let go of what was shared."""
+
+    def map(self, label: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> list[T]:
+        """`function(*task)` for each task, in order."""
+        stopped, done = threading.Event(), np.zeros(len(tasks))
+
+        def run(index: int) -> T:
+            def report(share: float) -> None:
+                done[index] += share
+                if stopped.is_set():
+                    raise _StoppedError
+
+            _current.report = report
+            result = function(*tasks[index])
+            done[index] = 1
+            return result
+
+        # The main thread only waits, so that it always hears Ctrl-C.
+        pool = ThreadPoolExecutor(self._n_jobs, thread_name_prefix="bison")
+        try:
+            with self._bar(label, len(tasks)) as show:
+                futures = [pool.submit(run, index) for index in range(len(tasks))]
+                pending = set(futures)
+                while pending:
+                    finished, pending = wait(pending, timeout=0.1)
+                    for future in finished:
+                        future.result()
+                    show(np.minimum(done, 1).sum())
+            return [future.result() for future in futures]
+        finally:
+            stopped.set()
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    @contextmanager
+    def _bar(self, label: str, total: int) -> Iterator[Callable[[float], Any]]:
+        with warnings.catch_warnings():
+            # Without ipywidgets, tqdm says so and falls back to a text bar.
+            warnings.filterwarnings("ignore", "IProgress not found")
+            from tqdm.auto import tqdm
+
+        layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+        with tqdm(total=total, desc=label, disable=not self._progress, delay=0.5, bar_format=layout) as bar:
+            yield lambda done: bar.update(done - bar.n)

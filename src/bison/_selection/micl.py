@@ -1,0 +1,49 @@
+"""The paper's modified integrated complete likelihood. Lower is better."""
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from bison._model.chain import make_state
+from bison._model.panel import Panel
+from bison._model.sums import TINY
+from bison._model.target import Target
+
+GRID = (range(2, 8), range(1, 8))
+"""The paper's candidates for the numbers of domains and of groups."""
+
+
+def data_term(panel: Panel, factor: np.ndarray, step: int = 5_000) -> float:
+    """The part of the Poisson log likelihood that no label changes: the sum of y log(s g) - log y!."""
+    total = 0.0
+    for start in range(0, panel.rows.shape[0], step):
+        block = panel.rows[start : start + step].tocoo()
+        spots, counts = block.row + start, block.data.astype(float)
+        total += (
+            xlogy(counts, panel.size[spots] * factor[panel.section[spots], block.col]) - gammaln(counts + 1)
+        ).sum()
+    return total
+
+
+def _at_best_rate(counts: np.ndarray, exposure: np.ndarray) -> float:
+    counts = np.maximum(counts, 0)
+    return float((xlogy(counts, counts / np.maximum(exposure, TINY)) - counts).sum())
+
+
+def micl(target: Target, domain: np.ndarray, group: np.ndarray, constant: float) -> float:
+    """The criterion at these labels, with maximum-likelihood rates and proportions. `constant` is `data_term`."""
+    n_groups, null = int(group.max()), group == 0
+    state = make_state(target, domain, group, n_groups)
+    n_spots, n_domains, n_null, n_others = domain.size, state.domain_size.size, null.sum(), (~null).sum()
+    fit = constant + _at_best_rate(state.block_sums, state.group_exposure[:, 1:].T @ state.domain_exposure)
+    counts, exposure = target.gene_total[null], state.domain_exposure.sum(axis=1) @ target.factor[:, null]
+    fit += (
+        _at_best_rate(counts, exposure) if target.prior.per_gene_null else _at_best_rate(counts.sum(), exposure.sum())
+    )
+    for sizes in (state.domain_size, state.group_size[1:]):
+        fit += xlogy(sizes, sizes / sizes.sum()).sum()
+    penalty = (
+        (n_domains - 1 + n_null) * np.log(n_spots)
+        + (n_groups - 1) * np.log(n_others)
+        + n_domains * n_groups * np.log(float(n_spots) * n_others)
+    )
+    return float(penalty / 2 - fit)

@@ -1,0 +1,179 @@
+"""The main call."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any, Literal
+
+import numpy as np
+from anndata import AnnData
+from numpy.typing import ArrayLike
+
+from bison._data import arguments
+from bison._data.keys import Keys
+from bison._data.read import read_gene_factors, read_gene_mask, read_tissue
+from bison._data.spatialdata import resolve_table
+from bison._data.write import fit_fields, reading_fields, reading_params, source_of, write
+from bison._messages import logger
+from bison._model.priors import Priors
+from bison._model.variable_genes import choose_genes
+
+
+def bicluster(
+    adata: Any,
+    n_domains: int | Sequence[int] | None = None,
+    n_groups: int | Sequence[int] | None = None,
+    *,
+    model: Literal["robust", "published"] = "robust",
+    layer: str | None = None,
+    mask_var: str | ArrayLike | None = None,
+    n_top_genes: int | None = None,
+    spatial_key: str = "spatial",
+    connectivity_key: str | None = None,
+    library_key: str | None = None,
+    size_factors: str | ArrayLike | None = None,
+    gene_factors: str | ArrayLike | None = None,
+    smoothing: float | None = None,
+    priors: Priors | None = None,
+    fdr: float = 0.05,
+    n_chains: int | None = None,
+    n_iter: int | None = None,
+    burn_in: int | None = None,
+    rng: int | np.random.Generator | np.random.SeedSequence | None = 0,
+    n_jobs: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+    table_key: str | None = None,
+    key_added: str = "bison",
+    copy: bool = False,
+) -> AnnData | None:
+    """Find a tissue's spatial domains, the groups of genes that tell them apart, and the genes that do not.
+
+    Parameters
+    ----------
+    adata
+        An AnnData with raw counts and coordinates, or a SpatialData.
+    n_domains
+        The number of domains, a sequence of candidates, or `None` to choose.
+    n_groups
+        Likewise for the gene groups, the null group not counted. The robust model drops a group in which no gene
+        passes its test.
+    model
+        `"robust"` tempers the likelihood, tests genes on held-out spots and chooses its numbers by held-out
+        prediction. `"published"` is the paper's model with mICL; its gene flags carry no error control.
+    layer
+        The layer of raw counts. By default `X` if it holds counts, else `layers["counts"]`.
+    mask_var
+        The genes to fit, as a column of `var` or a mask. By default `var["highly_variable"]` if present.
+        The other genes are assigned and tested afterwards.
+    n_top_genes
+        With no mask, fit this many genes of largest Poisson deviance: 2,000 (robust) or 1,000 (published).
+    spatial_key
+        The entry of `obsm` with 2D or 3D coordinates.
+    connectivity_key
+        The entry of `obsp` with the neighbour graph. By default `"spatial_connectivities"`, built if absent.
+    library_key
+        The column of `obs` that names sections. They share domains and groups, and have their own gene factors.
+    size_factors
+        A column of `obs` or an array. By default each spot's share of the counts.
+    gene_factors
+        A column of `var` or an array. By default each gene's total.
+    smoothing
+        The Potts strength h, in log units for each agreeing neighbour; 0 ignores positions. By default 1 in the
+        published model. The robust model sets it from the data, usually between 4 and 20, and stores it in `params`.
+    priors
+        The other hyperparameters.
+    fdr
+        The false discovery rate of the robust model's gene calls.
+    n_chains
+        By default 16 (robust) or 3 (published).
+    n_iter
+        Sweeps of each chain, burn-in included: by default 60 (robust) or 10,000 (published).
+    burn_in
+        By default half of `n_iter`.
+    rng
+        A seed or a generator. The result depends on it, and not on `n_jobs` or `client`.
+    n_jobs
+        Threads; by default one for each core.
+    client
+        A `dask.distributed.Client` on which to run chains, halves and candidates.
+    progress
+        Show a bar during long steps.
+    table_key
+        The table of a SpatialData, if it has several.
+    key_added
+        The prefix of the fields written.
+    copy
+        Write into a copy of the AnnData, or of the SpatialData's table, and return that.
+
+    Returns
+    -------
+    AnnData or None
+        `None` unless `copy`. With the default key it writes these fields, described in :doc:`/outputs`:
+
+        - `obs`: `bison_domain`, `bison_domain_prob`
+        - `obsm`: `bison_domain_probs`, `bison_scores`, `bison_draws`
+        - `var`: `bison_group`, `bison_dg`, `bison_dg_prob`, `bison_fitted`, and for the robust model `bison_pval` and
+          `bison_qval`
+        - `varm`: `bison_observed`, `bison_expected`, `bison_dispersion`, `bison_draws`
+        - `uns`: `bison`, `bison_domain_colors`, `bison_group_colors`
+        - `obsp`: `spatial_connectivities`, if the graph was built
+
+    Examples
+    --------
+    >>> import bison
+    >>> adata = bison.datasets.tissue(600, 100, n_domains=3)
+    >>> bison.tl.bicluster(adata)
+    >>> list(adata.obs["bison_domain"].cat.categories)
+    ['0', '1', '2']
+    """
+    settings = arguments.read_settings(
+        model=model,
+        n_domains=n_domains,
+        n_groups=n_groups,
+        smoothing=smoothing,
+        priors=priors,
+        fdr=fdr,
+        n_chains=n_chains,
+        n_iter=n_iter,
+        burn_in=burn_in,
+        rng=rng,
+    )
+    n_top, n_threads = arguments.read_n_top_genes(n_top_genes, model), arguments.read_n_jobs(n_jobs)
+    arguments.check_key(key_added)
+    table = resolve_table(adata, table_key, spatial_key=spatial_key, library_key=library_key)
+    mask, supplied = read_gene_mask(table.adata, mask_var), read_gene_factors(table.adata, gene_factors)
+    reading = read_tissue(
+        table, layer=layer, spatial_key=spatial_key, connectivity_key=connectivity_key, size_factors=size_factors
+    )
+    genes = choose_genes(reading.tissue, mask, n_top, supplied, asked=n_top_genes is not None)
+    arguments.check_sizes(settings, n_spots=table.adata.n_obs, n_genes=genes.size)
+
+    from bison._fit import published, robust
+    from bison._model.cluster import open_runner
+
+    with open_runner(client, n_threads, progress) as runner:
+        fit = (robust if model == "robust" else published).fit(runner, reading.tissue, genes, supplied, settings)
+
+    params = reading_params(table, reading, spatial_key, size_factors) | {
+        "function": "bicluster",
+        "model": model,
+        "n_groups_fitted": fit.n_groups_fitted,
+        "n_genes_fitted": genes.size,
+        "gene_factors": source_of(gene_factors),
+        "smoothing": fit.smoothing,
+        "priors": asdict(settings.priors),
+        "fdr": settings.fdr,
+        "n_chains": settings.n_chains,
+        "n_iter": settings.n_iter,
+        "burn_in": settings.burn_in,
+        "rng": settings.seed,
+    }
+    keys = Keys(key_added)
+    fields = reading_fields(fit_fields(keys, fit, table.adata.var_names, params), table, reading, spatial_key)
+    written = write(table.adata, keys, fields, copy=copy)
+    logger.info(
+        f"Wrote {fit.spots.probabilities.shape[1]} domains to `obs[{keys['domain']!r}]`, and "
+        f"{np.count_nonzero(fit.genes.group):,} of {fit.genes.group.size:,} genes in {fit.genes.group.max()} groups to "
+        f"`var[{keys['group']!r}]`."
+    )
+    return written if copy else None
