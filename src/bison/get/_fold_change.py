@@ -57,6 +57,20 @@ class FoldChanges:
             lower, upper = offset + np.log2(low / (1 - low)), offset - np.log2(high / (1 - high))
         return {"log2fc": log2, "log2fc_lower": np.minimum(lower, log2), "log2fc_upper": np.maximum(upper, log2)}
 
+    def scores(self, genes: np.ndarray, domains: np.ndarray, lower: np.ndarray) -> np.ndarray:
+        """What markers are ranked by: the fold change's `lower` bound times the root of its deviance.
+
+        The fold change alone puts rare genes first, and the deviance alone abundant ones that barely change.
+        """
+        from scipy.special import rel_entr
+
+        observed, exposure = (
+            counts[genes, domains] / self.dispersion[genes, domains] for counts in (self.observed, self.expected)
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            expected = exposure * observed.sum(axis=1, keepdims=True) / exposure.sum(axis=1, keepdims=True)
+            return lower * np.sqrt(np.maximum(2 * rel_entr(observed, expected).sum(axis=1), 0))
+
 
 def _with_rest(values: np.ndarray) -> np.ndarray:
     return np.stack([values, np.maximum(values.sum(axis=1, keepdims=True) - values, 0)], axis=-1)

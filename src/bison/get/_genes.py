@@ -78,9 +78,8 @@ def markers(
 ) -> pd.DataFrame:
     """Rank the genes that are higher in each domain than in the rest of the tissue.
 
-    Genes are ranked by the lower end of their fold change's interval, so that a large change in a handful of counts
-    does not come first. A gene can mark several domains. The figures describe all the spots that were fitted, also
-    when `adata` is a subset of them.
+    The best markers have a change that is both large and well measured. A gene can mark several domains. The figures
+    describe all the spots that were fitted, also when `adata` is a subset of them.
 
     Parameters
     ----------
@@ -108,6 +107,8 @@ def markers(
         - `log2fc_lower`, `log2fc_upper`: a 95% interval that allows for overdispersion. It takes the domains as
           given, so it is no test. The upper end is infinite for a gene with no counts elsewhere.
         - `group`, `dg_prob`, `qval`: the gene's, whatever the domain. `qval` is NaN for the published model.
+        - `score`: what the rows are ranked by, `log2fc_lower` times the change's z-score (the root of its deviance).
+          It is negative where the interval includes no change.
 
     Examples
     --------
@@ -131,7 +132,8 @@ def markers(
 
     place, rows = np.nonzero((changes.log2[:, wanted] > 0).T & eligible)
     columns = changes.columns(rows, wanted[place])
-    order = np.lexsort((-columns["log2fc"], -columns["log2fc_lower"], place))
+    scores = changes.scores(rows, wanted[place], columns["log2fc_lower"])
+    order = np.lexsort((-scores, place))
     if n_genes is not None:
         order = order[np.arange(len(place)) - np.searchsorted(place, place) < n_genes]
     rows = rows[order]
@@ -143,6 +145,7 @@ def markers(
             "group": fit.groups.categorical(fit.groups.codes[rows]),
             "dg_prob": fit.array("var", "dg_prob")[rows],
             "qval": _tested(fit, "qval")[rows],
+            "score": scores[order],
         }
     )
 

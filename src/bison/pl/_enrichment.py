@@ -95,8 +95,6 @@ def enrichment(
 
 
 def _draw_dots(ax: Axes, hits: pd.DataFrame, y: pd.Series, cmap: Colormap, fdr: float) -> None:
-    from matplotlib.ticker import MaxNLocator
-
     fold = hits["fold_enrichment"].to_numpy(dtype=float)
     strength = -np.log10(np.maximum(hits["qval"].to_numpy(dtype=float), 1e-300))
     largest, area = max(fold.max(), 1.0), (13 * unit()) ** 2
@@ -113,8 +111,8 @@ def _draw_dots(ax: Axes, hits: pd.DataFrame, y: pd.Series, cmap: Colormap, fdr: 
         linewidths=0.3,
     )
     add_colorbar(ax, dots, r"$-\log_{10}$ q", offset=0.15)
-    marks = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, largest))
-    marks = marks[(marks > 0) & (marks <= largest)]
+    marks = np.outer(10 ** np.arange(8), [1, 2, 5]).ravel()
+    marks = marks[marks <= largest][-3:]
     handles = [dot("#777777", markersize=np.sqrt(area * mark / largest)) for mark in marks]
     style = {
         "bbox_to_anchor": (0.85, 0),

@@ -9,7 +9,7 @@ import numpy as np
 from bison._data.stored import StoredFit, gene_names, read_fit
 from bison.get._arguments import check_count
 from bison.get._fold_change import FoldChanges
-from bison.pl._binning import Side, binned_scores
+from bison.pl._binning import MAX_BINS, Side, binned_scores
 from bison.pl._layout import add_panel, finish, given_axes, new_figure, unit
 from bison.pl._style import BAR, LINE, add_colorbar, colormap, frame_matrix, group_label, label_axes, plain
 
@@ -37,8 +37,8 @@ def heatmap(
 
     A value is a gene's share of a spot's counts, standardised over the columns. Beyond 300 spots, neighbouring columns
     are pooled, and beyond 300 genes, neighbouring rows are averaged. Every called gene is drawn, a group's strongest
-    first. The null group is drawn from its fitted genes, in at most a quarter of the height. Small blocks are
-    stretched to hold their names.
+    first. The null group is an even sample of its fitted genes, most abundant first, in at most a quarter of the
+    height. Small blocks are stretched to hold their names.
 
     Parameters
     ----------
@@ -125,17 +125,24 @@ def heatmap(
 
 def _genes_by_group(fit: StoredFit) -> dict[int, np.ndarray]:
     changes, peaks = FoldChanges.of(fit), np.argmax(fit.uns["mu"]["mean"], axis=1)
-    blocks = {}
-    for r in np.flatnonzero(fit.groups.sizes):
+    blocks = {0: _null_genes(fit)} if fit.groups.sizes[0] else {}
+    for r in 1 + np.flatnonzero(fit.groups.sizes[1:]):
         genes = np.flatnonzero(fit.groups.codes == r)
-        if r == 0:
-            genes = genes[np.argsort(-fit.array("varm", "observed")[genes].sum(axis=1), kind="stable")]
-            fitted = fit.array("var", "fitted")[genes].astype(bool)
-            blocks[0] = genes[fitted] if fitted.any() else genes
-        else:
-            columns = changes.columns(genes, np.full(len(genes), peaks[r]))
-            blocks[int(r)] = genes[np.lexsort((-columns["log2fc"], -columns["log2fc_lower"]))]
+        peak = np.full(len(genes), peaks[r])
+        scores = changes.scores(genes, peak, changes.columns(genes, peak)["log2fc_lower"])
+        blocks[int(r)] = genes[np.argsort(-scores, kind="stable")]
     return blocks
+
+
+def _null_genes(fit: StoredFit) -> np.ndarray:
+    """The fitted null genes, most abundant first. Averaging more of them in a row would flatter their flatness."""
+    null = fit.groups.codes == 0
+    fitted = null & fit.array("var", "fitted").astype(bool)
+    genes = np.flatnonzero(fitted if fitted.any() else null)
+    genes = genes[np.argsort(-fit.array("varm", "observed")[genes].sum(axis=1), kind="stable")]
+    n_called = fit.groups.sizes[1:].sum()
+    n = min(len(genes), max(MAX_BINS // 4, n_called // 3)) if n_called else len(genes)
+    return genes[np.arange(n) * len(genes) // n]
 
 
 def _spots_by_domain(fit: StoredFit) -> dict[int, np.ndarray]:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from anndata import AnnData
     from matplotlib.axes import Axes
 
-_MAX_GROUP_MAPS = 30
+_MAX_GROUP_MAPS = 48
 
 
 def summary(
@@ -33,7 +33,7 @@ def summary(
 ) -> dict[str, list[Axes]] | None:
     """Draw the domains (a), their uncertainty (b), the block pattern (c) and the gene groups' maps (d).
 
-    If the groups would need more than 30 maps, they are drawn for the first section only. An object labelled by
+    If the groups would need more than 48 maps, they are drawn for the first section only. An object labelled by
     :func:`bison.tl.transfer` has no block pattern.
 
     Parameters

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LABELS = {"log_posterior": "Log posterior", "pi0": "Share of null genes", "edge_agreement": "Edges within a domain"}
-_MAX_NAMED_CHAINS = 16
+_MAX_NAMED_CHAINS = 12
 
 
 def trace(
@@ -28,7 +28,7 @@ def trace(
 ) -> list[Axes] | None:
     """Draw each chain's log posterior, share of null genes, and share of the graph's edges within a domain.
 
-    Burn-in is shaded, and its first half may run off the axes. Chains that were left out of the estimate are dashed.
+    Burn-in is shaded, and its first half may run off the axes. Chains that were left out of the estimate are grey.
 
     Parameters
     ----------
@@ -57,8 +57,11 @@ def trace(
     fit, table, fig = read_fit(adata, key), diagnostics(adata, key=key), None
     sweep, burn_in = np.asarray(fit.uns["traces"]["sweep"]), fit.params["burn_in"]
     pooled = np.asarray(fit.uns["diagnostics"]["pooled"], dtype=bool)
-    named = len(pooled) <= _MAX_NAMED_CHAINS
-    colors = domain_palette(len(pooled)) if named else ["#0072b2" if used else "#999999" for used in pooled]
+    named = pooled.sum() <= _MAX_NAMED_CHAINS
+    palette = domain_palette(_MAX_NAMED_CHAINS)
+    colors = [
+        palette[n - 1 if named else 0] if used else "#a6a6a6" for used, n in zip(pooled, pooled.cumsum(), strict=True)
+    ]
     if ax is None:
         fig = new_figure()
         axes = [add_panel(fig, 2.6, 2.0) for _ in TRACES]
@@ -69,12 +72,13 @@ def trace(
     for panel, name in zip(axes, TRACES, strict=True):
         values = np.asarray(fit.uns["traces"][name], dtype=float)
         for chain, used in enumerate(pooled):
-            label = (f"Chain {chain}" if named else "Chains") + ("" if used else " (left out)")
+            label = (f"Chain {chain}" if named else "Pooled") if used else "Left out"
             (legend[label],) = panel.plot(
                 sweep,
                 values[chain],
                 color=colors[chain],
                 linestyle="-" if used else "--",
+                zorder=2 if used else 1,
                 linewidth=1.0 if len(sweep) < 300 else 0.5,
                 marker="." if len(sweep) == 1 else "",
                 rasterized=values.size > 50_000,
@@ -88,7 +92,8 @@ def trace(
         late = values[np.isfinite(values) & (sweep >= min(burn_in / 2, sweep[-1]))]
         if late.size and np.ptp(late) > 1e-9 * np.abs(late).max():
             panel.set_ylim(late.min() - 0.08 * np.ptp(late), late.max() + 0.08 * np.ptp(late))
-    add_legend(axes[-1], list(legend.values()), list(legend), handlelength=1.8)
+    labels = sorted(legend, key=lambda label: (label == "Burn-in", label == "Left out"))
+    add_legend(axes[-1], [legend[label] for label in labels], labels, handlelength=1.8)
     if fig is not None:
         arrange([[panel] for panel in axes], len(axes))
     return finish(axes, fig, show)
