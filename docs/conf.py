@@ -1,5 +1,6 @@
 """Sphinx settings. The build runs the tutorials; `-D nb_execution_mode=off` skips that."""
 
+import os
 from importlib.metadata import version as installed_version
 
 project = "bison"
@@ -24,6 +25,7 @@ nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 300
 nb_merge_streams = True
+os.environ["PYTHONWARNINGS"] = "ignore::SyntaxWarning"  # for the kernels: importing squidpy raises some
 
 html_theme = "furo"
 html_title = f"bison {release}"

@@ -22,7 +22,7 @@ def _save(name: str) -> None:
 
 def scenarios(summary: pd.DataFrame) -> None:
     """For each distribution and kind of factors: the four scores against π0, with a column for each p and Δ."""
-    for (distribution, factors), study in summary.groupby(["distribution", "factors"]):
+    for (distribution, factors), study in summary.groupby(["distribution", "factors"], observed=True):
         figure, axes = plt.subplots(4, 6, figsize=(11, 7.5), sharex=True, sharey=True, layout="constrained")
         for column, ((n_genes, delta), cells) in zip(axes.T, study.groupby(["n_genes", "delta"]), strict=True):
             column[0].set_title(f"p = {n_genes}, Δ = {delta:g}", fontsize=10)
@@ -39,8 +39,8 @@ def scenarios(summary: pd.DataFrame) -> None:
 
 
 def olfactory_bulb() -> None:
-    """The published model on MOB with the paper's settings and the authors' factors."""
-    adata = mob.fitted("authors", 0, **design.PAPER_CHAINS)
+    """The published model on MOB with the paper's settings and plug-in factors."""
+    adata = mob.fitted("plug-in", 0, **design.PAPER_CHAINS)
     bison.pl.domains(adata, show=False)
     _save("mob_domains")
     bison.pl.trace(adata, show=False)

@@ -14,11 +14,14 @@ HARD = {"distribution": "poisson", "n_genes": 500, "delta": 1.0, "pi0": 0.8}
 
 def both_lengths(factors: str, **case: Any) -> dict[str, Any]:
     adata = design.dataset(**case)
-    return {
-        f"{name}_{length}": value
-        for length, chains in {"short": design.SHORT_CHAINS, "long": design.PAPER_CHAINS}.items()
-        for name, value in design.fit_and_score(adata, factors, rng=case["replicate"], **chains).items()
-    }
+    row = {}
+    for length, chains in {"short": design.SHORT_CHAINS, "long": design.PAPER_CHAINS}.items():
+        scores = design.fit_and_score(adata, factors, rng=case["replicate"], **chains)
+        traces = adata.uns["bison"]["traces"]
+        scores["log_posterior"] = traces["log_posterior"][:, traces["sweep"] >= chains["burn_in"]].mean(axis=1).max()
+        scores["smallest_group"] = adata.var["bison_group"].value_counts().drop("0", errors="ignore").min()
+        row |= {f"{name}_{length}": value for name, value in scores.items()}
+    return row
 
 
 def main(n_jobs: int = 2, replicates: int = REPLICATES, hard_replicates: int = HARD_REPLICATES) -> None:

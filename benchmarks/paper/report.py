@@ -73,6 +73,17 @@ def chain_lengths() -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["distribution", "factors"])
 
 
+def chain_modes() -> pd.DataFrame:
+    runs = read("chains").query("study == 'all'").eval("gain = log_posterior_long - log_posterior_short")
+    columns = {
+        "gain": "Log posterior, long less short",
+        "smallest_group_short": "Genes in the smallest group, short",
+        "smallest_group_long": "Genes in the smallest group, long",
+    }
+    medians = runs.groupby(["distribution", "factors"], observed=True)[list(columns)].median()
+    return medians.round().astype(int).rename(columns=columns)
+
+
 def hard_scenario() -> pd.DataFrame:
     runs = read("chains").query("study == 'hard'")
     rows = {
@@ -124,7 +135,7 @@ def mob_micl() -> pd.DataFrame:
 
 def main() -> None:
     page = PAGE.read_text(encoding="utf-8")
-    for table in (overall, factors, chain_lengths, hard_scenario, micl, mob_methods, mob_seeds, mob_micl):
+    for table in (overall, factors, chain_lengths, chain_modes, hard_scenario, micl, mob_methods, mob_seeds, mob_micl):
         opening, closing = f"<!-- {table.__name__} -->", "<!-- end -->"
         if opening not in page:
             raise SystemExit(f"docs/paper.md has lost the marker {opening}. Put it back, followed by {closing}.")
