@@ -7,7 +7,7 @@ import numpy as np
 from bison._fit.summary import gene_table, report_domains, summarise
 from bison._messages import logger, warn
 from bison._model.embedding import Embedding, embed
-from bison._model.ensemble import pool_by_dahl
+from bison._model.ensemble import Ensemble, pool_by_dahl
 from bison._model.inputs import Settings, Tissue
 from bison._model.panel import Panel, make_panel
 from bison._model.pooling import dahl
@@ -15,7 +15,7 @@ from bison._model.published import run_chain
 from bison._model.result import Fit
 from bison._model.sums import plug_in_factors
 from bison._model.target import Weights, make_target
-from bison._model.tasks import Runner, part_of_task, stream
+from bison._model.tasks import Inline, Runner, stream
 from bison._model.weights import published_weights
 from bison._selection.candidates import Candidate, as_table
 from bison._selection.micl import GRID, data_term, micl
@@ -23,13 +23,18 @@ from bison._selection.micl import GRID, data_term, micl
 MAX_RHAT = 1.1
 
 
+def _sample(
+    runner: Runner, panel: Panel, embedding: Embedding, weights: Weights, settings: Settings, shape: tuple[int, int]
+) -> Ensemble:
+    tasks = [(panel, embedding, weights, settings, shape, chain) for chain in range(settings.n_chains)]
+    return pool_by_dahl(runner.map("Sampling", run_chain, tasks), settings.burn_in)
+
+
 def _score(
     panel: Panel, embedding: Embedding, weights: Weights, settings: Settings, shape: tuple[int, int], constant: float
 ) -> float:
     """A candidate's mICL. Its chains are not kept: the winner's are run again, with the same random numbers."""
-    with part_of_task(1 / settings.n_chains):
-        records = [run_chain(panel, embedding, weights, settings, shape, chain) for chain in range(settings.n_chains)]
-    ensemble = pool_by_dahl(records, settings.burn_in)
+    ensemble = _sample(Inline(), panel, embedding, weights, settings, shape)
     draws = ensemble.group_draws
     return micl(make_target(panel, weights, settings.priors, shape[0]), ensemble.domain, draws[dahl(draws)], constant)
 
@@ -51,8 +56,8 @@ def _choose(
     for name, chosen, grid in zip(("n_domains", "n_groups"), best, (domains, groups), strict=True):
         if len(grid) > 1 and chosen in (grid[0], grid[-1]) and chosen > 1:
             warn(
-                f"mICL chose `{name}={chosen}`, on the edge of its grid ({grid[0]} to {grid[-1]}), so a better value may "
-                f"lie beyond. Pass other candidates or a number as `{name}`. On real tissue mICL tends to keep falling."
+                f"mICL chose `{name}={chosen}`, on the edge of its grid ({grid[0]} to {grid[-1]}), so a better "
+                f"value may lie beyond. Pass other candidates or a number as `{name}`."
             )
     scored = zip(shapes, scores, strict=True)
     return best, [Candidate("grid", *shape, score, chosen=shape == best) for shape, score in scored]
@@ -79,8 +84,7 @@ def fit(runner: Runner, tissue: Tissue, genes: np.ndarray, gene_factors: np.ndar
     weights = runner.share(published_weights(panel, settings))
     embedding = runner.share(embed(panel, panel.size > 0, weights.smoothing > 0, stream(settings.seed, "embedding")))
     shape, candidates = _choose(runner, panel, embedding, weights, settings)
-    tasks = [(panel, embedding, weights, settings, shape, chain) for chain in range(settings.n_chains)]
-    ensemble = pool_by_dahl(runner.map("Sampling", run_chain, tasks), settings.burn_in)
+    ensemble = _sample(runner, panel, embedding, weights, settings, shape)
 
     domains = report_domains(tissue, panel, ensemble)
     table = gene_table(domains, settings, plug_in_factors(domains.sums), gene_factors)

@@ -10,11 +10,11 @@ from bison._model.groups import sample_groups
 from bison._model.inputs import Settings, Tissue
 from bison._model.panel import make_panel
 from bison._model.result import Fit
-from bison._model.robust import sample_domains
+from bison._model.robust import draw_starts, sample_domains
 from bison._model.tasks import Runner, stream
 from bison._selection.candidates import as_table
-from bison._selection.gene_test import gene_pvalues
-from bison._selection.halves import fit_half, hidden_sums, split
+from bison._selection.gene_test import combine, half_pvalues
+from bison._selection.halves import all_gene_sums, fit_half, split
 from bison._selection.n_domains import choose_domains
 from bison._selection.n_groups import choose_groups
 
@@ -39,8 +39,8 @@ def _warn_of_chains(fit: Fit) -> None:
     between = fit.tables["diagnostics"]["agreement"][pooled][:, pooled][np.triu_indices(pooled.sum(), 1)]
     if between.size and between.mean() < MIN_AGREEMENT:
         warn(
-            f"The chains disagree on the domains (mean ARI {between.mean():.2f}), so the tissue may not divide this way. "
-            "See where with `bison.pl.uncertainty`, and try fewer domains."
+            f"The chains disagree on the domains (mean ARI {between.mean():.2f}), so the tissue may not divide this "
+            "way. See where with `bison.pl.uncertainty`, and try fewer domains."
         )
 
 
@@ -56,16 +56,18 @@ def fit(runner: Runner, tissue: Tissue, genes: np.ndarray, gene_factors: np.ndar
     n_domains, candidates = choose_domains(runner, panel, parts, settings)
     halves, pval = [], np.ones(tissue.counts.shape[1])
     if n_domains > 1:
-        halves = [fit_half(runner, panel, part, settings, n_domains, f"half {at + 1}") for at, part in enumerate(parts)]
-        pval = gene_pvalues(hidden_sums(tissue, panel, halves, n_domains))
+        halves = runner.map("Testing genes", fit_half, [(panel, part, settings, n_domains) for part in parts])
+        pval = combine([half_pvalues(*all_gene_sums(tissue, panel, half, n_domains)) for half in halves])
     qval = false_discovery_control(pval)
-    structured = qval.min() <= max(settings.fdr, STRUCTURE_FDR) and pval.min() < 1
+    # The hidden spots also chose among the candidates, so the evidence must be as many times stronger.
+    structured = pval.min() < 1 and qval.min() <= max(settings.fdr, STRUCTURE_FDR) / max(len(candidates), 1)
     if not structured:
         n_domains = settings.n_domains[0] if settings.n_domains else 1
     candidates = [candidate._replace(chosen=candidate.n_domains == n_domains) for candidate in candidates]
     n_groups, by_groups = choose_groups(runner, panel, halves if structured else [], n_domains, settings)
 
-    ensemble, weights = sample_domains(runner, panel, whole, settings, n_domains, "all spots")
+    starts = draw_starts(runner, panel, whole, settings, n_domains)
+    ensemble, weights = sample_domains(runner, panel, whole.visible, settings, starts)
     domains = report_domains(tissue, panel, ensemble)
     table = gene_table(domains, settings, domains.factor, gene_factors)
     draws = sample_groups(table[genes], n_groups, GROUP_TRIES, GROUP_DRAWS, stream(settings.seed, "groups")).groups

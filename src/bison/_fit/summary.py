@@ -122,12 +122,12 @@ def summarise(
     own_rates = domains.factor[:, None] * observed / np.maximum(expected, TINY)
     draws = np.full((group.size, len(group_draws)), NOT_FITTED, np.uint8)
     draws[fitted] = group_draws.T
-    weight = 1 / domains.dispersion[fitted]
+    weight, member = 1 / domains.dispersion[fitted], np.eye(n_groups + 1)[group]
     return Fit(
         spots=Spots(
             domain=domains.labels,
             probabilities=shares(domains.draws, len(observed)),
-            scores=group_scores(tissue, domains.size, domains.factor, group, n_groups),
+            scores=group_scores(tissue.counts.chunks(), tissue.section, domains.size, domains.factor, member),
             draws=np.ascontiguousarray(domains.draws.T),
         ),
         genes=Genes(

@@ -18,9 +18,6 @@ from bison._model.weights import robust_weights
 WORKING_GROUPS = 16
 """Groups with which domains are sampled. The few that a reader wants would blur the differences between domains."""
 
-TRIES = 3
-"""Mixtures from which each start is chosen."""
-
 
 def working_groups(n_genes: int) -> int:
     """The number of groups with which domains are sampled."""
@@ -38,28 +35,24 @@ def _run_chain(
 
 
 def draw_starts(
-    runner: Runner, panel: Panel, embedding: Embedding, settings: Settings, n_domains: int, name: str
+    runner: Runner, panel: Panel, embedding: Embedding, settings: Settings, n_domains: int, tries: int = 3
 ) -> list[np.ndarray]:
-    """One start for each chain."""
-    rng = stream(settings.seed, "sections", name)
+    """One start for each chain: the best of `tries` mixtures."""
+    rng = stream(settings.seed, "sections")
     embedding = runner.share(without_section_effects(embedding, panel.section, n_domains, rng))
     tasks = [
-        (embedding, VIEWS[chain % len(VIEWS)], n_domains, TRIES, stream(settings.seed, "start", name, chain))
+        (embedding, VIEWS[chain % len(VIEWS)], n_domains, tries, stream(settings.seed, "start", chain))
         for chain in range(settings.n_chains)
     ]
-    return runner.map(f"Starts, {name}", start_domains, tasks)
+    return runner.map("Finding starts", start_domains, tasks)
 
 
 def sample_domains(
-    runner: Runner, panel: Panel, embedding: Embedding, settings: Settings, n_domains: int, name: str
+    runner: Runner, panel: Panel, visible: np.ndarray, settings: Settings, starts: list[np.ndarray]
 ) -> tuple[Ensemble, Weights]:
-    """Domains from the counts of the embedding's visible spots. `name` labels the run and picks its random numbers."""
-    starts = draw_starts(runner, panel, embedding, settings, n_domains, name)
+    """Run a chain from each start on the visible spots' counts. The starts' consensus sets the weights."""
+    n_domains = int(starts[0].max()) + 1
     shape, guess = (n_domains, working_groups(panel.rows.shape[1])), consensus(np.array(starts), n_domains)
-    rng = stream(settings.seed, "weights", name)
-    weights = runner.share(robust_weights(panel, settings, embedding.visible, guess, shape, rng))
-    tasks = [
-        (panel, weights, settings, start, stream(settings.seed, "chain", name, chain))
-        for chain, start in enumerate(starts)
-    ]
-    return pool_by_vote(runner.map(f"Sampling, {name}", _run_chain, tasks), settings.burn_in, n_domains), weights
+    weights = runner.share(robust_weights(panel, settings, visible, guess, shape, stream(settings.seed, "weights")))
+    tasks = [(panel, weights, settings, start, stream(settings.seed, "chain", at)) for at, start in enumerate(starts)]
+    return pool_by_vote(runner.map("Sampling", _run_chain, tasks), settings.burn_in, n_domains), weights

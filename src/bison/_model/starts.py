@@ -20,7 +20,7 @@ class View:
     """Scale every spot to unit length, so that extreme spots do not claim domains of their own."""
 
 
-SCALES = ((15, 3), (8, 2), (8, 6), (15, 1), (15, 2), (8, 3), (15, 6), (8, 1))
+SCALES = ((15, 3), (8, 2), (15, 1), (8, 1), (8, 6), (15, 2), (8, 3), (15, 6))
 VIEWS = tuple(View(*scale, directions=bool((at + lap) % 2)) for lap in range(2) for at, scale in enumerate(SCALES))
 """Every scale in both forms, ordered so that a few chains already differ in all respects."""
 

@@ -1,11 +1,12 @@
 """Passes over the counts: each gene's sums in each section and domain, and what follows from them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from bison._model.inputs import CountSource, Tissue
+from bison._model.inputs import CountSource
 from bison._model.jit import compiled
 from bison._model.panel import Panel
 from bison._model.target import compressed
@@ -102,7 +103,7 @@ def pearson_dispersion(sums: Sums, factor: np.ndarray) -> np.ndarray:
 
 
 def domain_dispersion(sums: Sums, rate: np.ndarray) -> np.ndarray:
-    """Domains by genes: the variance of a domain's total over a Poisson's, where a spot's mean is `rate` times its size.
+    """Domains by genes: the variance of a domain's total over a Poisson's. A spot's mean is `rate` times its size.
 
     A gene's variance may grow as its mean or as the square, and which holds matters when domains differ in depth.
     Both laws are fitted in each section, and the larger variance is taken.
@@ -117,11 +118,16 @@ def domain_dispersion(sums: Sums, rate: np.ndarray) -> np.ndarray:
     return np.maximum(variance / np.maximum(mean.sum(axis=0), TINY), 1)
 
 
-def group_scores(tissue: Tissue, size: np.ndarray, factor: np.ndarray, group: np.ndarray, n_groups: int) -> np.ndarray:
-    """Spots by groups: a group's counts over those expected from the factors, or 1 where none are expected."""
-    member = np.eye(n_groups + 1)[group]
-    by_section, scores = factor @ member, np.ones((size.size, n_groups + 1), np.float32)
-    for spots, rows in tissue.counts.chunks():
-        expected = size[spots, None] * by_section[tissue.section[spots]]
+def group_scores(
+    chunks: Iterable[tuple[slice, sparse.csr_array]],
+    section: np.ndarray,
+    size: np.ndarray,
+    factor: np.ndarray,
+    member: np.ndarray,
+) -> np.ndarray:
+    """Spots by groups: the counts of a group's `member` genes over those expected, or 1 where none are expected."""
+    by_section, scores = factor @ member, np.ones((size.size, member.shape[1]), np.float32)
+    for spots, rows in chunks:
+        expected = size[spots, None] * by_section[section[spots]]
         np.divide(rows @ member, expected, out=scores[spots], where=expected > 0, casting="unsafe")
     return scores

@@ -29,11 +29,12 @@ def tick(share: float = 0.0) -> None:
 @contextmanager
 def part_of_task(scale: float) -> Iterator[None]:
     """Count work that reports itself as a whole task as this share of one."""
-    _current.scale = scale
+    outer = getattr(_current, "scale", 1.0)
+    _current.scale = outer * scale
     try:
         yield
     finally:
-        _current.scale = 1.0
+        _current.scale = outer
 
 
 def stream(seed: int, *name: int | str) -> np.random.Generator:
@@ -118,3 +119,12 @@ class Runner:
         layout = "{l_bar}{bar}| {elapsed}<{remaining}"
         with tqdm(total=total, desc=label, disable=not self._progress, delay=0.5, bar_format=layout) as bar:
             yield lambda done: bar.update(done - bar.n)
+
+
+class Inline(Runner):
+    """Runs tasks one after the other, as parts of the task that calls it."""
+
+    def map(self, label: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> list[T]:
+        """`function(*task)` for each task, in order."""
+        with part_of_task(1 / len(tasks)):
+            return [function(*task) for task in tasks]

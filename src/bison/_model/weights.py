@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from bison._model.chain import make_state
 from bison._model.groups import Table, sample_groups
@@ -13,6 +14,9 @@ from bison._model.target import Weights, has_own_null, make_target
 
 STRENGTH = 24.0
 """The default pull of all of a spot's neighbours together, in units of the likelihood's own overdispersion."""
+
+KNEE = 0.25
+"""The depth, over the median, at which a spot has half the say of a very deep one."""
 
 
 def _factors(panel: Panel, plug_in: np.ndarray) -> np.ndarray:
@@ -40,7 +44,9 @@ def spot_weights(size: np.ndarray, visible: np.ndarray) -> np.ndarray:
     return visible * (1 + KNEE) / (KNEE + size / np.median(size[visible]))
 
 
-KNEE = 0.25
+def default_strength(graph: sparse.csr_array, dispersion: float) -> float:
+    """The Potts h for a likelihood that is overconfident by this factor."""
+    return float(STRENGTH * max(dispersion, 1) / max(graph.nnz / graph.shape[0], 1))
 
 
 def potts_strength(panel: Panel, weights: Weights, table: Table, domain: np.ndarray, group: np.ndarray) -> float:
@@ -55,8 +61,7 @@ def potts_strength(panel: Panel, weights: Weights, table: Table, domain: np.ndar
     for r in range(n_groups):
         mean = state.group_exposure[panel.section, r + 1] * rates[r, domain] * target.size
         dispersion[r] = ((state.spot_sums[r] - mean) ** 2 / np.maximum(mean, TINY)).sum() / max((mean > 0).sum(), 1)
-    degree = max(panel.graph.nnz / domain.size, 1)
-    return float(STRENGTH * max(np.average(dispersion, weights=contrast), 1) / degree)
+    return default_strength(panel.graph, np.average(dispersion, weights=contrast))
 
 
 def robust_weights(

@@ -1,34 +1,73 @@
-"""A p-value for every gene, from spots whose counts had no part in drawing their domains."""
+"""A p-value for every gene, from spots whose counts had no part in drawing their domains.
+
+The visible spots predict how a gene's share of the counts differs between domains, and the hidden spots test that one
+prediction. With one degree of freedom and one side, this finds far more genes than a test against any difference.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import chdtrc, xlogy
+from scipy.special import ndtr
 
 from bison._model.sums import TINY, Sums, domain_dispersion, plug_in_factors
 
 MIN_COUNTS = 5.0
 """A gene is tested in a half where its counts, over their dispersion, reach this."""
 
+MAX_LOG_RATIO = 30.0
 
-def half_pvalues(sums: Sums) -> np.ndarray:
-    """Test that each gene's share of the counts is the same in all domains, within sections. NaN if untestable.
 
-    The statistic is the quasi-Poisson deviance. The dispersion is estimated under the null hypothesis, so that a few
-    extreme spots raise it as much as they raise the deviance.
+def effective_counts(sums: Sums) -> tuple[np.ndarray, np.ndarray]:
+    """Domains by genes: counts over their dispersion, and those expected if shares were equal within each section.
+
+    The dispersion is estimated with equal shares too, so a few extreme spots raise it as they raise the difference.
     """
-    present = sums.size.sum(axis=0) > 0
     factor = plug_in_factors(sums)
-    weight = 1 / domain_dispersion(sums, factor[:, None])[present]
-    observed, expected = sums.counts.sum(axis=0)[present] * weight, (sums.size.T @ factor)[present] * weight
-    total = observed.sum(axis=0)
-    expected *= total / np.maximum(expected.sum(axis=0), TINY)
-    deviance = 2 * xlogy(observed, observed / np.maximum(expected, TINY)).sum(axis=0)
-    testable = (total >= MIN_COUNTS) & (present.sum() > 1)
-    return np.where(testable, chdtrc(max(present.sum() - 1, 1), np.maximum(deviance, 0)), np.nan)
+    weight = 1 / domain_dispersion(sums, factor[:, None])
+    observed, expected = sums.counts.sum(axis=0) * weight, sums.size.T @ factor * weight
+    return observed, expected * observed.sum(axis=0) / np.maximum(expected.sum(axis=0), TINY)
 
 
-def gene_pvalues(halves: Sequence[Sums]) -> np.ndarray:
+def predicted_pattern(seen: Sums) -> np.ndarray:
+    """Domains by genes: each gene's departure from equal shares, drawn towards the patterns that many genes have."""
+    observed, expected = effective_counts(seen)
+    departure = 2 * (np.sqrt(observed + 3 / 8) - np.sqrt(expected + 3 / 8))
+    # Noise has unit variance on this scale. Capping the lengths keeps a few strong genes from setting the patterns.
+    common = departure[:, expected.sum(axis=0) >= 4 * MIN_COUNTS]
+    common = common / np.sqrt(np.maximum((common**2).mean(axis=0) / 4, 1))
+    variance, axes = np.linalg.eigh(common @ common.T / max(common.shape[1], 1))
+    kept = np.maximum(1 - 1 / np.maximum(variance, 1), 0.1)
+    size = seen.size.sum(axis=0)
+    return (axes * kept) @ axes.T @ departure * np.divide(1, np.sqrt(size), where=size > 0, out=0 * size)[:, None]
+
+
+def trend_pvalues(observed: np.ndarray, expected: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+    """Test β = 0 against β > 0 in observed ~ Poisson(c · expected · exp(β · pattern)), by the signed root deviance."""
+    total, share = observed.sum(axis=0), expected / np.maximum(expected.sum(axis=0), TINY)
+    pattern = np.where(share > 0, pattern - (share * pattern).sum(axis=0), 0)
+    pattern /= np.maximum(np.ptp(pattern, axis=0), TINY)
+    mean = (observed * pattern).sum(axis=0) / np.maximum(total, TINY)
+    sign = np.sign(mean)
+    pattern, mean = pattern * sign, mean * sign
+    slope, step = np.zeros(total.size), MAX_LOG_RATIO
+    for _ in range(18):
+        step /= 2
+        slope += step * ((share * np.exp((slope + step) * pattern) * (pattern - mean)).sum(axis=0) < 0)
+    slope += step / 2
+    gain = slope * mean - np.log(np.maximum((share * np.exp(slope * pattern)).sum(axis=0), TINY))
+    return ndtr(-sign * np.sqrt(2 * total * np.maximum(gain, 0)))
+
+
+def half_pvalues(seen: Sums, unseen: Sums) -> np.ndarray:
+    """Each gene's p-value on the hidden spots of one half, or NaN if it has too few counts there."""
+    observed, expected = effective_counts(unseen)
+    testable = observed.sum(axis=0) >= MIN_COUNTS
+    pvalues = np.full(testable.size, np.nan)
+    pvalues[testable] = trend_pvalues(*(x[:, testable] for x in (observed, expected, predicted_pattern(seen))))
+    return pvalues
+
+
+def combine(halves: Sequence[np.ndarray]) -> np.ndarray:
     """Twice the smaller p-value of the halves, valid however they depend on each other. Only untested genes get 1."""
-    smallest = np.fmin.reduce([half_pvalues(sums) for sums in halves])
+    smallest = np.fmin.reduce(halves)
     return np.where(np.isnan(smallest), 1.0, np.minimum(len(halves) * smallest, 1 - 1e-6))

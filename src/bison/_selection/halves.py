@@ -7,12 +7,12 @@ import numpy as np
 from bison._model.embedding import Embedding
 from bison._model.inputs import Settings, Tissue
 from bison._model.panel import Panel
-from bison._model.robust import sample_domains
+from bison._model.robust import draw_starts, sample_domains
 from bison._model.smoothing import spread
 from bison._model.sums import Sums, sum_counts
-from bison._model.tasks import Runner
+from bison._model.tasks import Inline, stream
 
-CHAINS, SWEEPS = 4, 20
+CHAINS, SWEEPS = 4, 10
 """A half's domains need only be good enough to test against: their errors cost power, never validity."""
 
 
@@ -21,6 +21,7 @@ class Half:
     """Domains drawn from the visible spots, and carried to the hidden ones by position alone."""
 
     domain: np.ndarray
+    by_chain: list[np.ndarray]
     visible: np.ndarray
     hidden: np.ndarray
     """The hidden spots that a visible one reaches through the graph."""
@@ -32,26 +33,25 @@ def split(n_spots: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarra
     return first, ~first
 
 
-def fit_half(runner: Runner, panel: Panel, embedding: Embedding, settings: Settings, n_domains: int, name: str) -> Half:
-    """The robust model on the embedding's visible spots."""
-    brief = replace(settings, n_chains=CHAINS, n_iter=SWEEPS, burn_in=SWEEPS - 2)
-    ensemble, _ = sample_domains(runner, panel, embedding, brief, n_domains, name)
-    shares = spread(embedding.walk, ensemble.domain, n_domains, embedding.visible)
-    return Half(shares.argmax(axis=1), embedding.visible, ~embedding.visible & shares.any(axis=1))
+def fit_half(panel: Panel, part: Embedding, settings: Settings, n_domains: int) -> Half:
+    """The robust model, briefly, on the spots that `part` shows."""
+    seed = int(stream(settings.seed, "half", n_domains, int(part.visible.argmax())).integers(2**63))
+    brief = replace(settings, n_chains=CHAINS, n_iter=SWEEPS, burn_in=SWEEPS - 1, seed=seed)
+    starts = draw_starts(Inline(), panel, part, brief, n_domains, tries=2)
+    ensemble, _ = sample_domains(Inline(), panel, part.visible, brief, starts)
+    labels = []
+    for domain in (ensemble.domain, *(record.domains[-1] for record in ensemble.records)):
+        shares = spread(part.walk, domain, n_domains, part.visible)
+        labels.append(shares.argmax(axis=1).astype(np.uint8))
+    return Half(labels[0], labels[1:], part.visible, ~part.visible & shares.any(axis=1))
 
 
-def hidden_sums(tissue: Tissue, panel: Panel, halves: list[Half], n_domains: int) -> list[Sums]:
-    """All genes' sums over each half's hidden spots, in one pass: no spot with counts is hidden in both."""
-    first, second = halves
+def all_gene_sums(tissue: Tissue, panel: Panel, half: Half, n_domains: int) -> tuple[Sums, Sums]:
+    """All genes' sums over the half's visible spots, and over its hidden ones."""
     n_sections = panel.n_sections
     section, domain, size, weight = (
         panel.restore(values)
-        for values in (
-            panel.section + n_sections * second.hidden,
-            np.where(second.hidden, second.domain, first.domain),
-            panel.size,
-            (first.hidden | second.hidden).astype(float),
-        )
+        for values in (panel.section + n_sections * half.hidden, half.domain, panel.size, half.visible | half.hidden)
     )
     sums = sum_counts(tissue.counts, section, domain, (2 * n_sections, n_domains), size, weight)
-    return [sums[:n_sections], sums[n_sections:]]
+    return sums[:n_sections], sums[n_sections:]

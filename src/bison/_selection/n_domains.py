@@ -9,17 +9,20 @@ from bison._messages import warn
 from bison._model.embedding import Embedding
 from bison._model.inputs import Settings
 from bison._model.panel import Panel
-from bison._model.smoothing import spread
-from bison._model.starts import View, start_domains, without_section_effects
+from bison._model.pooling import agreement
 from bison._model.sums import TINY, Sums, factors_given_domains, pearson_dispersion, sum_panel
-from bison._model.tasks import Runner, stream
+from bison._model.tasks import Runner
 from bison._selection.candidates import Candidate
+from bison._selection.halves import fit_half
 
 FIRST_EDGE, WIDEN_BY = 10, 4
-VIEWS = (View(15, 1), View(8, 2, directions=True), View(15, 3))
 
-ELASTICITY = 0.2
-"""A further domain must add at least this share of what the average domain adds."""
+PRICE = 0.05
+"""What a further domain must add, as a share of the best gain, where the two halves' domains do not agree at all.
+
+The price falls as they agree. So clear domains are kept however small, and a gradient is not cut ever finer.
+"""
+MIN_PRICE = 0.005
 
 
 def _gene_gains(seen: Sums, unseen: Sums, weight: np.ndarray) -> np.ndarray:
@@ -32,18 +35,18 @@ def _gene_gains(seen: Sums, unseen: Sums, weight: np.ndarray) -> np.ndarray:
     return weight * (pattern - (unseen.counts.sum(axis=1) * np.log(np.maximum(level, TINY))).sum(axis=0))
 
 
-def _gains(panel: Panel, part: Embedding, weight: np.ndarray, n_domains: int, rng: np.random.Generator) -> np.ndarray:
-    """Each gene's gain on the spots that `part` hides, averaged over a few views."""
-    gains = np.zeros(weight.size)
+def _score(
+    panel: Panel, part: Embedding, weight: np.ndarray, settings: Settings, n_domains: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each gene's gain on the spots that `part` hides, under the chain that predicts them best; and the domains."""
     if n_domains == 1:
-        return gains
-    part = without_section_effects(part, panel.section, n_domains, rng)
-    for view in VIEWS:
-        shares = spread(part.walk, start_domains(part, view, n_domains, 2, rng), n_domains, part.visible)
-        masks = part.visible, ~part.visible & shares.any(axis=1)
-        seen, unseen = (sum_panel(panel, shares.argmax(axis=1), n_domains, mask) for mask in masks)
-        gains += _gene_gains(seen, unseen, weight) / len(VIEWS)
-    return gains
+        return np.zeros(weight.size), np.zeros(panel.size.size, np.uint8)
+    half = fit_half(panel, part, settings, n_domains)
+    gains = [
+        _gene_gains(sum_panel(panel, z, n_domains, half.visible), sum_panel(panel, z, n_domains, half.hidden), weight)
+        for z in half.by_chain
+    ]
+    return max(gains, key=np.sum), half.domain
 
 
 def _weights(panel: Panel, part: Embedding) -> np.ndarray:
@@ -62,20 +65,19 @@ def choose_domains(
     limit = max(min(MAX_CHOSEN_DOMAINS, n_spots // 4), 1)
     weights = [_weights(panel, part) for part in parts]
     numbers: list[int] = []
-    gains = np.zeros((0, n_genes))
+    gains, agreements = np.zeros((0, n_genes)), []
     batch = settings.n_domains or range(1, min(FIRST_EDGE, limit) + 1)
     while batch:
-        tasks = [
-            (panel, part, weights[at], number, stream(settings.seed, "n_domains", number, at))
-            for number in batch
-            for at, part in enumerate(parts)
-        ]
-        found = np.array(runner.map("Choosing the number of domains", _gains, tasks))
-        numbers += batch
-        gains = np.vstack([gains, found.reshape(len(batch), len(parts), -1).sum(axis=1) / n_spots])
+        tasks = [(panel, *half, settings, number) for number in batch for half in zip(parts, weights, strict=True)]
+        found = runner.map("Choosing the number of domains", _score, tasks)
+        for number, first, second in zip(batch, found[::2], found[1::2], strict=True):
+            numbers.append(number)
+            gains = np.vstack([gains, (first[0] + second[0]) / n_spots])
+            agreements.append(agreement(np.array([first[1], second[1]]))[0, 1])
         scores = gains.sum(axis=1)
-        best = numbers[int(np.argmax(np.maximum(scores, 0) / np.array(numbers) ** ELASTICITY))]
-        near_edge = settings.n_domains is None and best >= numbers[-1] - 2
+        price = max(PRICE * (1 - np.median(agreements[1:] or 1)), MIN_PRICE) * max(scores.max(), 0)
+        best = numbers[int(np.argmax(scores - price * np.array(numbers)))]
+        near_edge = settings.n_domains is None and best >= numbers[-1] - 1
         batch = range(numbers[-1] + 1, min(numbers[-1] + WIDEN_BY, limit) + 1) if near_edge else ()
     if best == numbers[-1] and (settings.n_domains is not None or best == MAX_CHOSEN_DOMAINS):
         warn(f"The best number of domains, {best}, is the largest tried. Pass larger candidates as `n_domains`.")

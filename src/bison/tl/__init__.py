@@ -2,5 +2,6 @@
 
 from bison.tl._bicluster import bicluster
 from bison.tl._enrich import enrich
+from bison.tl._transfer import transfer
 
-__all__ = ["bicluster", "enrich"]
+__all__ = ["bicluster", "enrich", "transfer"]

@@ -1,0 +1,40 @@
+"""Matching a new object's genes to a reference's by name."""
+
+import numpy as np
+import pandas as pd
+
+from bison._messages import logger, warn
+
+MIN_SHARED = 10
+
+
+def _numbered(names: pd.Index) -> pd.MultiIndex:
+    text = pd.Series(np.asarray(names, dtype=object))
+    return pd.MultiIndex.from_arrays([text, text.groupby(text).cumcount()])
+
+
+def positions(names: pd.Index, among: pd.Index) -> np.ndarray:
+    """Where each name is, or -1. Repeated names are paired in their order."""
+    return _numbered(among).get_indexer(_numbered(names))
+
+
+def shared_genes(names: pd.Index, counted: np.ndarray, fitted: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    """The positions, among `names` and among the reference's `fitted` genes, of the shared ones that have counts."""
+    at = positions(names, fitted)
+    own = np.flatnonzero((at >= 0) & counted)
+    if own.size < min(MIN_SHARED, fitted.size):
+        but_for_case = names.str.upper().isin(fitted.str.upper()).sum() >= max(MIN_SHARED, 2 * own.size)
+        cause = "The names differ in case, as mouse and human symbols do." if but_for_case else ""
+        raise ValueError(
+            f"`adata` has counts for only {own.size} of the {fitted.size:,} genes that `reference` was fitted on, and "
+            f"needs {min(MIN_SHARED, fitted.size)} shared genes. Its names look like {list(names[:2])} and the "
+            f"reference's like {list(fitted[:2])}. {cause} Give both `var_names` of one kind, or refit the reference "
+            "on the shared panel with `mask_var`."
+        )
+    logger.info(f"Using the {own.size:,} genes shared with the reference's {fitted.size:,} fitted ones.")
+    if own.size < fitted.size / 4:
+        warn(
+            f"Only {own.size:,} of the reference's {fitted.size:,} fitted genes are shared, so some domains may be hard "
+            "to tell apart. Consider refitting the reference on the shared panel with `mask_var`."
+        )
+    return own, at[own]

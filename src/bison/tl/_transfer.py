@@ -1,0 +1,123 @@
+"""Labelling new sections with a saved fit's domains."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from bison._data import arguments
+from bison._data.keys import Keys
+from bison._data.matching import positions, shared_genes
+from bison._data.portable import section_reader
+from bison._data.read import read_tissue
+from bison._data.spatialdata import resolve_table
+from bison._data.stored import read_fit
+from bison._data.write import reading_fields, reading_params, spot_fields, write
+from bison._messages import logger
+from bison._model.result import Signature
+
+
+def transfer(
+    adata: Any,
+    reference: AnnData,
+    *,
+    key: str = "bison",
+    layer: str | None = None,
+    spatial_key: str = "spatial",
+    connectivity_key: str | None = None,
+    library_key: str | None = None,
+    smoothing: float | None = None,
+    rng: int | np.random.Generator | np.random.SeedSequence | None = 0,
+    n_jobs: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+    table_key: str | None = None,
+    key_added: str = "bison",
+    copy: bool = False,
+) -> AnnData | None:
+    """Label new sections with the domains of a fit, without refitting.
+
+    Genes are matched by name, and the panels need only overlap. Each section gets gene factors of its own, and may
+    lack some domains. Every spot gets one of the reference's domains, even in tissue unlike any of them.
+
+    Parameters
+    ----------
+    adata
+        The new sections: an AnnData with raw counts and coordinates, or a SpatialData.
+    reference
+        An AnnData that :func:`bison.tl.bicluster` has written to. Its counts are not read.
+    key
+        The `key_added` of that fit.
+    layer, spatial_key, connectivity_key, library_key, table_key
+        Where the new data is, as in :func:`bison.tl.bicluster`.
+    smoothing
+        The Potts strength h; 0 ignores positions. By default it is set from each section's data.
+    rng, n_jobs, progress, key_added, copy
+        As in :func:`bison.tl.bicluster`.
+    client
+        A `dask.distributed.Client`. Each section is a task, whose worker reads counts that are on disk itself.
+
+    Returns
+    -------
+    AnnData or None
+        `None` unless `copy`. With the default key it writes `obs["bison_domain"]`, `obs["bison_domain_prob"]`,
+        `obsm["bison_domain_probs"]`, `obsm["bison_scores"]`, `uns["bison"]` and the reference's colours, and
+        `obsp["spatial_connectivities"]` if the graph was built. Domains keep the reference's names.
+
+    Examples
+    --------
+    >>> import bison
+    >>> both = bison.datasets.tissue(1200, 100, n_domains=3, n_sections=2)
+    >>> first, second = (both[both.obs["section"] == name].copy() for name in both.obs["section"].cat.categories)
+    >>> bison.tl.bicluster(first, 3)
+    >>> bison.tl.transfer(second, first)
+    >>> second.obsm["bison_domain_probs"].shape
+    (600, 3)
+    """
+    smoothing, seed, n_threads = (
+        arguments.read_smoothing(smoothing),
+        arguments.read_seed(rng),
+        arguments.read_n_jobs(n_jobs),
+    )
+    arguments.check_key(key_added)
+    if not isinstance(reference, AnnData):
+        raise TypeError(
+            f"`reference` must be a fitted AnnData, not {type(reference).__name__}. Pass a SpatialData's table, or read "
+            "a saved fit with `anndata.read_h5ad`."
+        )
+    fit = read_fit(reference, key)
+    table = resolve_table(adata, table_key, spatial_key=spatial_key, library_key=library_key)
+    if table.adata is reference and key_added == key and not copy:
+        raise ValueError("`adata` is `reference`, whose fit this would replace. Pass another `key_added`.")
+    reading = read_tissue(
+        table, layer=layer, spatial_key=spatial_key, connectivity_key=connectivity_key, size_factors=None
+    )
+    stored, names = fit.uns["signature"], table.adata.var_names
+    own, theirs = shared_genes(
+        names, reading.tissue.counts.gene_totals > 0, pd.Index(np.asarray(stored["genes"], object))
+    )
+    signature = Signature(np.asarray(stored["rates"])[theirs], np.asarray(stored["weights"])[theirs])
+    group = np.append(fit.groups.codes, -1)[positions(names, reference.var_names)]
+
+    from bison._fit.transfer import Reference, transfer
+    from bison._model.cluster import open_runner
+
+    matched = Reference(signature, own, (group[:, None] == np.arange(fit.n_groups + 1)).astype(float))
+    reader = section_reader(table.adata, reading.layer, remote=client is not None)
+    with open_runner(client, n_threads, progress) as runner:
+        spots, strengths = transfer(runner, reading.tissue, reader, matched, smoothing, seed)
+
+    params = reading_params(table, reading, spatial_key, None)
+    params |= {"function": "transfer", "n_genes_shared": own.size, "smoothing": np.array(strengths), "rng": seed}
+    keys = Keys(key_added)
+    fields = reading_fields(spot_fields(keys, spots, params), table, reading, spatial_key)
+    # As in scanpy, there is one colour for each category, and a domain that is absent here has neither.
+    present = np.unique(spots.domain)
+    labels = fields["obs"][keys["domain"]].rename_categories(fit.domains.names)
+    fields["obs"][keys["domain"]] = labels.remove_unused_categories()
+    fields["uns"][keys["domain_colors"]] = [fit.domains.colors[k] for k in present]
+    fields["uns"][keys["group_colors"]] = list(fit.groups.colors)
+    written = write(table.adata, keys, fields, copy=copy)
+    logger.info(f"Wrote {present.size} of the reference's {fit.n_domains} domains to `obs[{keys['domain']!r}]`.")
+    return written if copy else None
