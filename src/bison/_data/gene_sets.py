@@ -7,12 +7,13 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
 from bison._messages import warn
 
-GeneSets = str | os.PathLike[str] | Mapping[str, Iterable[str]] | pd.DataFrame
+GeneSets: TypeAlias = str | os.PathLike[str] | Mapping[str, Iterable[str]] | pd.DataFrame
 
 _TABLE_COLUMNS = (("source", "target"), ("geneset", "genesymbol"))
 _ID_KINDS = {"Ensembl ids": re.compile(r"ENS[A-Z]*G\d+(\.\d+)?"), "Entrez ids": re.compile(r"\d+")}
