@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +14,8 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.metrics import adjusted_rand_score
+
+import bison
 
 ROOT = Path(__file__).parent.parent
 CACHE = ROOT / "benchmarks" / ".cache"
@@ -33,6 +36,8 @@ PLATFORMS = {
 }
 """The annotated sections."""
 
+SEEDS = range(3)
+
 
 def data_dir() -> Path:
     """The folder of real sections."""
@@ -44,6 +49,17 @@ def data_dir() -> Path:
 def load(name: str) -> ad.AnnData:
     """A real section."""
     return ad.read_h5ad(data_dir() / f"{name}.h5ad")
+
+
+def n_annotated(adata: ad.AnnData) -> int:
+    """The number of annotated domains."""
+    return int(adata.obs["annotation"].nunique())
+
+
+def fit(adata: ad.AnnData, *arguments: Any, **options: Any) -> ad.AnnData:
+    """The object after a quiet fit on one thread."""
+    bison.tl.bicluster(adata, *arguments, n_jobs=1, progress=False, **options)
+    return adata
 
 
 def ari(annotation: Any, labels: Any) -> float:
@@ -74,3 +90,34 @@ def resumable(
             print(json.dumps(row, default=lambda value: value.tolist()), file=file, flush=True)
             done[json.dumps(row["case"], sort_keys=True)] = row["result"]
     return pd.DataFrame([case | done[json.dumps(case, sort_keys=True)] for case in cases])
+
+
+def markdown(table: pd.DataFrame) -> str:
+    """The table with its index as the first columns."""
+
+    def cell(value: object) -> str:
+        if pd.isna(value):
+            return "–"
+        return f"{round(value, 2) + 0.0:.2f}" if isinstance(value, float) else str(value)
+
+    table = table.reset_index()
+    rows = [map(str, table.columns), ["---"] * table.shape[1], *(map(cell, r) for r in table.itertuples(index=False))]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def fill(page: Path, tables: dict[str, pd.DataFrame]) -> None:
+    """Put each table in the page, between the marker with its name and the next end marker."""
+    text = page.read_text(encoding="utf-8")
+    for name, table in tables.items():
+        block = f"<!-- {name} -->\n\n{markdown(table)}\n\n<!-- end -->"
+        text, found = re.subn(f"<!-- {name} -->.*?<!-- end -->", block, text, flags=re.DOTALL)
+        if not found:
+            raise SystemExit(f"{page.name} has no marker for the table {name!r}.")
+    page.write_text(text, encoding="utf-8")
+
+
+def publish(**tables: pd.DataFrame) -> None:
+    """Print the tables and rewrite them in docs/benchmarks.md."""
+    for table in tables.values():
+        print(markdown(table), end="\n\n")
+    fill(ROOT / "docs" / "benchmarks.md", tables)

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from bison._data import storage
 from bison._data.counts import read_counts
+from bison._model.compressed import read_rows, transposed
 
 pytestmark = [pytest.mark.filterwarnings("error::UserWarning:test_input_counts")]
 
@@ -41,10 +42,13 @@ def assert_reads_as(counts, expected):
         np.testing.assert_array_equal(totals, same)
         np.testing.assert_allclose(totals, expected.sum(axis=axis), rtol=1e-12)
     for genes in np.arange(0, expected.shape[1], 3), np.arange(expected.shape[1]):
-        columns = counts.columns(genes)
-        assert columns.dtype == np.float32
-        np.testing.assert_array_equal(columns.indices, np.nonzero(expected[:, genes])[1])
-        np.testing.assert_array_equal(columns.toarray(), expected[:, genes].astype(np.float32))
+        order = np.random.default_rng(0).permutation(len(expected))
+        rows, _ = read_rows(counts, genes, order)
+        wanted = expected[order][:, genes].astype(np.float32)
+        for found, dense in (rows, wanted), (transposed(rows, genes.size), wanted.T):
+            np.testing.assert_array_equal(np.diff(found.indptr), np.count_nonzero(dense, axis=1))
+            np.testing.assert_array_equal(found.indices, np.nonzero(dense)[1])
+            np.testing.assert_array_equal(found.values, dense[np.nonzero(dense)])
 
 
 @pytest.fixture
@@ -131,14 +135,16 @@ def test_round_off_is_rounded():
     assert_reads_as(read_counts(ad.AnnData(matrix), None), expected)
 
 
-def test_columns_take_little_more_memory_than_their_result(monkeypatch):
+def test_the_fitted_genes_take_four_bytes_a_count_and_twice_that_to_read(monkeypatch):
     monkeypatch.setattr(storage, "BLOCK_VALUES", 10_000)
     counts = read_counts(ad.AnnData(sparse.csr_matrix(draw_counts(5000, 200))), None)
+    read_rows(counts, np.arange(1), np.arange(5000))  # loads the compiled code
     tracemalloc.start()
-    columns = counts.columns(np.arange(190))
+    rows, _ = read_rows(counts, np.arange(190), np.arange(5000))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 1.2 * (columns.data.nbytes + columns.indices.nbytes)
+    assert rows.values.nbytes + rows.indices.nbytes == 4 * rows.values.size
+    assert peak < 1.2 * 8 * rows.values.size
 
 
 def normalise(x, total=None):

@@ -1,16 +1,15 @@
 """Rewrite the tables of docs/paper.md, between its markers, and its figures, from benchmarks/results/."""
 
-import re
-
 import matplotlib.pyplot as plt
 import pandas as pd
 
-from benchmarks._common import RESULTS, ROOT
+from benchmarks._common import RESULTS, ROOT, fill
 from benchmarks.paper import _design as design
 from benchmarks.paper import _figures
 from benchmarks.paper._figures import COLORS, LABELS
 
 PAGE = ROOT / "docs" / "paper.md"
+NAMES = {"poisson": "Poisson", "negative_binomial": "NB"}
 HEADINGS = LABELS | {
     "distribution": "Counts",
     "factors": "Factors",
@@ -32,18 +31,11 @@ def read(name: str) -> pd.DataFrame:
     return table
 
 
-def markdown(table: pd.DataFrame) -> str:
-    """The table with its index as the first columns."""
-
-    def cell(value: object) -> str:
-        if pd.isna(value):
-            return "–"
-        text = f"{round(value, 2) + 0.0:.2f}" if isinstance(value, float) else str(value)
-        return {"poisson": "Poisson", "negative_binomial": "NB"}.get(text, text)
-
-    table = table.reset_index().rename(columns=HEADINGS)
-    rows = [table.columns, ["---"] * table.shape[1], *(map(cell, row) for row in table.itertuples(index=False))]
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """The table under the page's headings and names."""
+    flat = table.reset_index().astype(object).rename(columns=HEADINGS)
+    flat = flat.map(lambda value: NAMES.get(value, value))
+    return flat.set_index(flat.columns[0])
 
 
 def overall() -> pd.DataFrame:
@@ -134,13 +126,8 @@ def mob_micl() -> pd.DataFrame:
 
 
 def main() -> None:
-    page = PAGE.read_text(encoding="utf-8")
-    for table in (overall, factors, chain_lengths, chain_modes, hard_scenario, micl, mob_methods, mob_seeds, mob_micl):
-        opening, closing = f"<!-- {table.__name__} -->", "<!-- end -->"
-        if opening not in page:
-            raise SystemExit(f"docs/paper.md has lost the marker {opening}. Put it back, followed by {closing}.")
-        page = re.sub(f"{opening}.*?{closing}", f"{opening}\n\n{markdown(table())}\n\n{closing}", page, flags=re.DOTALL)
-    PAGE.write_text(page, encoding="utf-8")
+    tables = (overall, factors, chain_lengths, chain_modes, hard_scenario, micl, mob_methods, mob_seeds, mob_micl)
+    fill(PAGE, {table.__name__: readable(table()) for table in tables})
     plt.switch_backend("agg")
     _figures.scenarios(read("simulation"))
     _figures.olfactory_bulb()

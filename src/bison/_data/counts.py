@@ -40,7 +40,7 @@ class Counts:
     """The number of spots in which each gene is seen."""
     smallest: float
     """The least value above zero."""
-    _matrix: Any = field(repr=False)
+    matrix: Any = field(repr=False)
     _bounds: np.ndarray = field(repr=False)
     _exact: bool = field(repr=False)
     """Whether the stored values need neither rounding nor clearing of zeros."""
@@ -59,24 +59,10 @@ class Counts:
         if self._only_chunk is not None:
             yield slice(0, self.shape[0]), self._only_chunk
             return
-        blocks = storage.row_blocks(self._matrix, self._bounds)
+        blocks = storage.row_blocks(self.matrix, self._bounds)
         if not self._exact:
             blocks = (_clean(block, fractional=self.fractional) for block in blocks)
         yield from storage.regroup(blocks, self._bounds)
-
-    def columns(self, genes: np.ndarray) -> sparse.csr_array:
-        """The given genes (ascending positions) in memory: float32, sorted indices, no stored zeros."""
-        n_spots, n_genes = self.shape
-        size = int(self.gene_spots[genes].sum())
-        index = np.int32 if size < 2**31 else np.int64
-        data, indices, indptr = np.empty(size, np.float32), np.empty(size, index), np.zeros(n_spots + 1, index)
-        for rows, chunk in self.chunks():
-            part = chunk if len(genes) == n_genes else chunk[:, genes]
-            start = int(indptr[rows.start])
-            data[start : start + part.nnz] = part.data
-            indices[start : start + part.nnz] = part.indices
-            indptr[rows.start + 1 : rows.stop + 1] = part.indptr[1:].astype(index) + start
-        return sparse.csr_array((data, indices, indptr), shape=(n_spots, len(genes)))
 
 
 def read_counts(adata: AnnData, layer: str | None, *, quiet: bool = False) -> Counts:

@@ -1,5 +1,6 @@
 """Building the graph of neighbours from coordinates, one section at a time."""
 
+import warnings
 from collections import Counter
 
 import numpy as np
@@ -88,7 +89,10 @@ def _matching_axis(points: np.ndarray, values: np.ndarray) -> int | None:
 
 def _nearest(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each point's nearest others, closest first, and the distances to them."""
-    from squidpy.gr.neighbors import KNNBuilder
+    with warnings.catch_warnings():
+        # What squidpy's own dependencies say on import is nothing that our user can act on.
+        warnings.simplefilter("ignore")
+        from squidpy.gr.neighbors import KNNBuilder
 
     k = min(_CANDIDATES, len(points) - 1)
     _, found = KNNBuilder(n_neighs=k).build(points)

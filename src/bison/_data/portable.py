@@ -8,12 +8,11 @@ from typing import Any
 
 import h5py
 import numpy as np
-from anndata import AnnData
 from anndata.io import sparse_dataset
 from scipy import sparse
 
 from bison._data import storage
-from bison._data.fractions import is_whole
+from bison._data.counts import Counts
 
 _WINDOW = 20_000
 """Rows read at a time."""
@@ -33,6 +32,7 @@ class _Rows:
 
     matrix: Any
     rows: np.ndarray
+    fractional: bool
 
     def read(self) -> sparse.csr_array:
         """Load them, in float64, with round-off removed."""
@@ -49,17 +49,17 @@ class _Rows:
                 piece = piece.compute(scheduler="synchronous") if hasattr(piece, "compute") else piece
                 parts.append(storage.stack(list(storage.row_blocks(storage.prepare(piece))))[rows - rows[0]])
         counts = storage.stack(parts)
-        counts.data = np.where(is_whole(counts.data), np.rint(counts.data), counts.data).clip(0)
+        counts.data = (counts.data if self.fractional else np.rint(counts.data)).clip(0)
         return counts
 
 
-def section_reader(adata: AnnData, layer: str | None, *, remote: bool) -> Callable[[np.ndarray], Callable[[], Any]]:
+def section_reader(counts: Counts, *, remote: bool) -> Callable[[np.ndarray], Callable[[], Any]]:
     """Turns rows into a function that loads them. Counts in memory travel with it; all others stay where they are."""
-    matrix = storage.prepare(adata.X if layer is None else adata.layers[layer])
+    matrix = counts.matrix
     if remote and (sparse.issparse(matrix) or isinstance(matrix, np.ndarray)):
-        return lambda rows: _Rows(matrix[rows], np.arange(rows.size)).read
+        return lambda rows: _Rows(matrix[rows], np.arange(rows.size), counts.fractional).read
     if remote:
         matrix = getattr(matrix, "group", matrix)
         if isinstance(matrix, h5py.Group | h5py.Dataset):
             matrix = _InFile(str(Path(matrix.file.filename).resolve()), matrix.name)
-    return lambda rows: _Rows(matrix, rows).read
+    return lambda rows: _Rows(matrix, rows, counts.fractional).read

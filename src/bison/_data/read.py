@@ -27,7 +27,7 @@ class Reading:
     """The checked data, and what was chosen on the way."""
 
     tissue: Tissue
-    layer: str | None
+    counts: Counts
     section_names: list[str]
     graph_note: str
     """How the graph was made."""
@@ -70,7 +70,7 @@ def read_tissue(
     _warn_of_genes(counts, adata.var_names)
     return Reading(
         tissue=Tissue(counts, coords, graph.edges, section, factors),
-        layer=counts.layer,
+        counts=counts,
         section_names=names,
         graph_note=graph.note,
         connectivity_key=graph.key,
@@ -149,7 +149,7 @@ def _warn_of_genes(counts: Counts, names: pd.Index) -> None:
         logger.info(f"{unseen:,} of {n_genes:,} genes have no counts.")
     maybe = np.flatnonzero((counts.gene_spots == n_spots) & (totals % n_spots == 0))
     if len(maybe) and n_spots >= _FEW_SPOTS:
-        values = counts.columns(maybe).data.reshape(n_spots, -1)
+        values = np.concatenate([chunk[:, maybe].toarray() for _, chunk in counts.chunks()])
         if len(constant := maybe[np.ptp(values, axis=0) == 0]):
             warn(
                 f"Some genes ({_some(names[constant])}) are constant: they have the same count in every spot, whatever "

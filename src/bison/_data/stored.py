@@ -207,7 +207,7 @@ def read_fit(adata: AnnData, key: str, *, needs_genes: bool = True) -> StoredFit
         raise ValueError(
             f"The fit in `.uns[{key!r}]` was saved by bison {params.get('version', 'of a later release')} in format "
             f"{int(uns['format_version'])}, and this release reads formats up to {FORMAT_VERSION}. "
-            "Upgrade with `pip install --upgrade bison-spatial`."
+            "Upgrade bison to that release or a later one."
         )
     fit = StoredFit(adata, keys, uns, params)
     if needs_genes and fit.transferred:

@@ -69,7 +69,7 @@ def fit_fields(keys: Keys, fit: Fit, names: pd.Index, params: Mapping[str, Any])
 def reading_params(table: Table, reading: Reading, spatial_key: str, size_factors: Any) -> dict[str, Any]:
     """Where the data was read from."""
     return {
-        "layer": reading.layer,
+        "layer": reading.counts.layer,
         "spatial_key": spatial_key,
         "connectivity_key": reading.connectivity_key,
         "graph": reading.graph_note,
@@ -91,13 +91,17 @@ def reading_fields(fields: Fields, table: Table, reading: Reading, spatial_key: 
     }
 
 
+def check_writable(adata: AnnData, *, copy: bool) -> None:
+    """Refuse, before any work is done, what `write` could not write to."""
+    if adata.is_view and adata.isbacked and not copy:
+        raise ValueError("`adata` is a view of a backed object, which cannot be written to. Pass `copy=True`.")
+
+
 def write(adata: AnnData, keys: Keys, fields: Fields, *, copy: bool) -> AnnData:
     """Replace all that the key owns with these fields, in `adata` or in a copy. Returns the object written to."""
     if copy:
         adata = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
     elif adata.is_view:
-        if adata.isbacked:
-            raise ValueError("`adata` is a view of a backed object, which cannot be written to. Pass `copy=True`.")
         # Replacing a whole table makes anndata turn the view into an object of its own.
         adata.obs = adata.obs.copy()
 

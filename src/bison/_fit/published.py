@@ -44,7 +44,7 @@ def _choose(
 ) -> tuple[tuple[int, int], list[Candidate]]:
     domains, groups = (
         given or [number for number in grid if number <= most]
-        for given, grid, most in zip((settings.n_domains, settings.n_groups), GRID, panel.rows.shape, strict=True)
+        for given, grid, most in zip((settings.n_domains, settings.n_groups), GRID, panel.shape, strict=True)
     )
     shapes = list(product(domains, groups))
     if len(shapes) == 1:

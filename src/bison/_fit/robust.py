@@ -5,16 +5,16 @@ from scipy.stats import false_discovery_control
 
 from bison._fit.summary import gene_table, report_domains, summarise
 from bison._messages import logger, warn
-from bison._model.embedding import embed
+from bison._model.embedding import Embedding, embed
 from bison._model.groups import sample_groups
 from bison._model.inputs import Settings, Tissue
-from bison._model.panel import make_panel
+from bison._model.panel import Panel, make_panel
 from bison._model.result import Fit
 from bison._model.robust import draw_starts, sample_domains
 from bison._model.tasks import Runner, stream
 from bison._selection.candidates import as_table
 from bison._selection.gene_test import combine, half_pvalues
-from bison._selection.halves import all_gene_sums, fit_half, split
+from bison._selection.halves import Half, all_gene_sums, fit_half, split
 from bison._selection.n_domains import choose_domains
 from bison._selection.n_groups import choose_groups
 
@@ -44,20 +44,30 @@ def _warn_of_chains(fit: Fit) -> None:
         )
 
 
+def _embed_all(runner: Runner, panel: Panel, settings: Settings) -> list[Embedding]:
+    """The embeddings of all spots and of each half."""
+    masks = (np.ones(panel.size.size, bool), *split(panel.size.size, stream(settings.seed, "split")))
+    spatial = settings.smoothing != 0
+    tasks = [(panel, mask, spatial, stream(settings.seed, "embedding", at)) for at, mask in enumerate(masks)]
+    return [runner.share(embedding) for embedding in runner.map("Finding components", embed, tasks)]
+
+
+def _test_genes(
+    runner: Runner, tissue: Tissue, panel: Panel, parts: list[Embedding], settings: Settings, n_domains: int
+) -> tuple[list[Half], np.ndarray]:
+    """Each half's domains, and every gene's p-value."""
+    if n_domains == 1:
+        return [], np.ones(tissue.counts.shape[1])
+    halves = runner.map("Testing genes", fit_half, [(panel, part, settings, n_domains) for part in parts])
+    return halves, combine([half_pvalues(*all_gene_sums(tissue, panel, half, n_domains)) for half in halves])
+
+
 def fit(runner: Runner, tissue: Tissue, genes: np.ndarray, gene_factors: np.ndarray | None, settings: Settings) -> Fit:
     """Fit the robust model to these genes, and test all genes."""
     panel = runner.share(make_panel(tissue, genes, gene_factors, all_genes=True))
-    masks = (np.ones(panel.size.size, bool), *split(panel.size.size, stream(settings.seed, "split")))
-    tasks = [
-        (panel, mask, settings.smoothing != 0, stream(settings.seed, "embedding", at)) for at, mask in enumerate(masks)
-    ]
-    whole, *parts = (runner.share(embedding) for embedding in runner.map("Components", embed, tasks))
-
+    whole, *parts = _embed_all(runner, panel, settings)
     n_domains, candidates = choose_domains(runner, panel, parts, settings)
-    halves, pval = [], np.ones(tissue.counts.shape[1])
-    if n_domains > 1:
-        halves = runner.map("Testing genes", fit_half, [(panel, part, settings, n_domains) for part in parts])
-        pval = combine([half_pvalues(*all_gene_sums(tissue, panel, half, n_domains)) for half in halves])
+    halves, pval = _test_genes(runner, tissue, panel, parts, settings, n_domains)
     qval = false_discovery_control(pval)
     # The hidden spots also chose among the candidates, so the evidence must be as many times stronger.
     structured = pval.min() < 1 and qval.min() <= max(settings.fdr, STRUCTURE_FDR) / max(len(candidates), 1)
@@ -85,7 +95,7 @@ def fit(runner: Runner, tissue: Tissue, genes: np.ndarray, gene_factors: np.ndar
         qval=qval,
         called=structured & (qval <= settings.fdr) & (pval < 1),
     )
-    if structured:
+    if result.genes.group.any():
         _warn_of_chains(result)
         chosen = [f"{n_domains} domains"] * bool(candidates) + [f"{n_groups} gene groups"] * bool(by_groups)
         if chosen:

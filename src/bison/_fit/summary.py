@@ -123,6 +123,7 @@ def summarise(
     draws = np.full((group.size, len(group_draws)), NOT_FITTED, np.uint8)
     draws[fitted] = group_draws.T
     weight, member = 1 / domains.dispersion[fitted], np.eye(n_groups + 1)[group]
+    relative = (observed[:, fitted] * weight + 2) / (expected[:, fitted] * weight + 2)
     return Fit(
         spots=Spots(
             domain=domains.labels,
@@ -141,7 +142,7 @@ def summarise(
             pval,
             qval,
         ),
-        signature=Signature(((observed[:, fitted] * weight + 2) / (expected[:, fitted] * weight + 2)).T, weight),
+        signature=Signature(relative.T, weight, observed[:, fitted].sum(axis=0)),
         n_groups_fitted=int(group_draws.max()),
         smoothing=smoothing,
         tables={

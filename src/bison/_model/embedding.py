@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.extmath import randomized_svd
 
+from bison._model.compressed import Compressed, compressed
 from bison._model.jit import compiled
 from bison._model.panel import Panel
 from bison._model.smoothing import lazy_walk
-from bison._model.target import compressed
 from bison._model.tasks import tick
 
 N_COMPONENTS = 15
@@ -45,7 +45,7 @@ def _log_count(value: float, scale: float) -> float:
 
 @compiled()
 def _neighbourhoods(
-    rows: tuple[np.ndarray, ...], walk: tuple[np.ndarray, ...], scale: np.ndarray, slot: np.ndarray, out: np.ndarray
+    rows: Compressed, walk: Compressed, scale: np.ndarray, slot: np.ndarray, out: np.ndarray
 ) -> np.ndarray:
     """Fill row `slot[i]` of `out` with the mean log counts around spot i, and return the sampled spots' squares."""
     indptr, genes, values = rows
@@ -77,7 +77,7 @@ def _neighbourhoods(
 
 
 @compiled()
-def _project(rows: tuple[np.ndarray, ...], scale: np.ndarray, loadings: np.ndarray, out: np.ndarray) -> None:
+def _project(rows: Compressed, scale: np.ndarray, loadings: np.ndarray, out: np.ndarray) -> None:
     indptr, genes, values = rows
     for i in range(scale.size):
         if scale[i] > 0:
@@ -93,9 +93,9 @@ def embed(panel: Panel, visible: np.ndarray, spatial: bool, rng: np.random.Gener
 
     Averaging first favours the axes that neighbours share over those of noise and of single cells' types.
     """
-    n_spots, n_genes = panel.rows.shape
+    n_spots, n_genes = panel.shape
     visible = visible & (panel.size > 0)
-    walk, rows = lazy_walk(panel.graph), compressed(panel.rows)
+    walk, rows = lazy_walk(panel.graph), panel.rows
     sample = sample_of(visible, min(MAX_SAMPLE, MAX_DENSE // n_genes), rng)
     if sample.size < 2:
         return Embedding(np.zeros((n_spots, 1), np.float32), visible, walk, spatial)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class Ensemble:
     @property
     def group_draws(self) -> np.ndarray:
         """The pooled draws of the gene groups."""
-        return np.concatenate([self.records[chain].groups for chain in np.flatnonzero(self.pooled)])
+        return np.concatenate([record.groups for record in compress(self.records, self.pooled)])
 
     @property
     def domain_draws(self) -> np.ndarray:
@@ -29,7 +30,7 @@ class Ensemble:
 
 
 def _domain_draws(records: Sequence[Record], pooled: np.ndarray) -> np.ndarray:
-    return np.concatenate([records[chain].domains for chain in np.flatnonzero(pooled)])
+    return np.concatenate([record.domains for record in compress(records, pooled)])
 
 
 def _log_posteriors(records: Sequence[Record], burn_in: int) -> np.ndarray:
@@ -50,5 +51,5 @@ def pool_by_vote(records: Sequence[Record], burn_in: int, n_domains: int) -> Ens
     height = _log_posteriors(records, burn_in).mean(axis=1)
     pooled = np.zeros(len(records), bool)
     pooled[np.argsort(-height, kind="stable")[: (len(records) + 1) // 2]] = True
-    last = np.array([records[chain].domains[-1] for chain in np.flatnonzero(pooled)])
+    last = np.array([record.domains[-1] for record in compress(records, pooled)])
     return Ensemble(records, pooled, vote(_domain_draws(records, pooled), consensus(last, n_domains), n_domains))

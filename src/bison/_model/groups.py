@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.special import softmax, xlogy
 
 from bison._model.chain import advance, make_record, make_state
-from bison._model.panel import Panel
+from bison._model.panel import blank_panel
 from bison._model.priors import Priors
 from bison._model.starts import fill_empty
 from bison._model.state import Record, State, Target
@@ -86,9 +86,7 @@ def seed_groups(table: Table, n_groups: int, rng: np.random.Generator) -> np.nda
 def _as_target(table: Table) -> Target:
     """The posterior of the groups as the kernel takes it: each domain is one spot, in a section of its own."""
     n_domains, n_genes = table.counts.shape
-    nothing, each = sparse.csr_array((n_domains, n_genes), dtype=np.float32), np.arange(n_domains)
-    no_edges = sparse.csr_array((n_domains, n_domains))
-    panel = Panel(nothing, nothing.tocsc(), no_edges, each, np.ones(n_domains), 1.0, None, each)
+    panel = blank_panel(sparse.csr_array((n_domains, n_domains)), np.arange(n_domains), np.ones(n_domains), n_genes)
     totals = table.counts.sum(axis=0)
     weights = Weights(0.0, np.ones(n_domains), np.ones(n_genes), table.exposure, totals, table.per_gene_null)
     return holding(make_target(panel, weights, table.priors, n_domains), spots=True)

@@ -28,9 +28,6 @@ class CountSource(Protocol):
     def chunks(self) -> Iterator[tuple[slice, sparse.csr_array]]:
         """Consecutive blocks of rows: float64, sorted int32 indices, no stored zeros. Not to be written to."""
 
-    def columns(self, genes: np.ndarray) -> sparse.csr_array:
-        """The given genes (ascending positions) in memory: float32, sorted indices, no stored zeros."""
-
 
 @dataclass(frozen=True)
 class Tissue:

@@ -1,22 +1,42 @@
 """The compiler's options, set once."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from bison._messages import logger
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _Notice(event.Listener):
+    """Explains the wait, once, when a kernel is not found in the cache."""
+
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.given and started.data["dispatcher"].py_func.__module__.startswith("bison."):
+            self.given = True
+            logger.info("Compiling the sampler, which takes up to a minute. It is kept for later calls.")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
+
+
 def compiled(**options: Any) -> Callable[[Function], Function]:
     """Compile without the GIL and cache on disk, or in memory alone where no folder can be written."""
-    # These flags assume that no NaN or infinity occurs, which the kernels ensure. Sums are never reordered.
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}} | options
+    # The kernels meet no NaN. Infinities stay meaningful, and sums are never reordered.
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}, **options}
 
     def decorate(function: Function) -> Function:
         try:
-            return numba.njit(cache=True, **options)(function)  # type: ignore[no-any-return]
+            return cast(Function, numba.njit(cache=True, **options)(function))
         except RuntimeError:
-            return numba.njit(**options)(function)  # type: ignore[no-any-return]
+            return cast(Function, numba.njit(**options)(function))
 
     return decorate

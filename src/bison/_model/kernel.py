@@ -26,6 +26,8 @@ NEGLIGIBLE = 30.0
 
 TINY = 1e-300
 
+_signed: Any = np.int64
+
 
 @intrinsic
 def _float_from_bits(_: Any, bits: Any) -> Any:
@@ -203,7 +205,7 @@ def update_genes(target: Target, state: State, key: np.uint64) -> None:
 
         for t in range(size):
             j = np.uint64(first + t)
-            old, new = np.int64(rho[j]), np.int64(work[1, t])
+            old, new = _signed(rho[j]), _signed(work[1, t])
             if new == old or (old > 0 and sizes[old] == 1):
                 continue
             rho[j] = new
@@ -257,7 +259,7 @@ def update_spots(target: Target, state: State, key: np.uint64) -> None:
 
         for t in range(size):
             i = np.uint64(first + t)
-            old = np.int64(z[i])
+            old = _signed(z[i])
             if sizes[old] == 1:
                 continue
             lo, hi = np.uint64(starts[i]), np.uint64(starts[i + np.uint64(1)])
@@ -289,7 +291,7 @@ def update_spots(target: Target, state: State, key: np.uint64) -> None:
             z[i] = new
             for e in range(lo, hi):
                 other = z[neighbours[e]]
-                agreeing += np.int64(other == new) - np.int64(other == old)
+                agreeing += _signed(other == new) - _signed(other == old)
             for k, sign in ((old, -1), (new, 1)):
                 sizes[k] += sign
                 domain_exposure[section[i], k] += sign * spot_size[i]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from bison._model.compressed import Compressed, narrowed, read_rows, transposed
 from bison._model.inputs import Tissue
 
 
@@ -13,8 +14,8 @@ from bison._model.inputs import Tissue
 class Panel:
     """What every chain, fold and candidate shares. Nothing writes to it."""
 
-    rows: sparse.csr_array
-    columns: sparse.csc_array
+    rows: Compressed
+    columns: Compressed
     graph: sparse.csr_array
     section: np.ndarray
     size: np.ndarray
@@ -25,6 +26,11 @@ class Panel:
     """Supplied by the user; None asks for plug-in factors."""
     order: np.ndarray
     """Each spot's position in the tissue."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Spots and fitted genes."""
+        return self.size.size, self.columns.indptr.size - 1
 
     @property
     def n_sections(self) -> int:
@@ -41,15 +47,24 @@ class Panel:
 def make_panel(tissue: Tissue, genes: np.ndarray, gene_factors: np.ndarray | None, *, all_genes: bool) -> Panel:
     """Read these genes. Plug-in size factors are shares of the counts of all genes, or of these alone."""
     order = np.array(reverse_cuthill_mckee(tissue.graph, symmetric_mode=True))
-    rows = tissue.counts.columns(genes)[order]
-    depth = tissue.counts.spot_totals[order] if all_genes else _row_totals(rows)
+    rows, depth = read_rows(tissue.counts, genes, order)
+    depth = tissue.counts.spot_totals[order] if all_genes else depth
     size = depth / depth.sum() if tissue.size_factors is None else tissue.size_factors[order]
     graph = tissue.graph[order][:, order].astype(np.float32)
     graph.sort_indices()
-    factors = None if gene_factors is None else gene_factors[genes]
-    return Panel(rows, rows.tocsc(), graph, tissue.section[order], size, depth.sum() / size.sum(), factors, order)
+    return Panel(
+        rows=rows,
+        columns=transposed(rows, genes.size),
+        graph=graph,
+        section=tissue.section[order],
+        size=size,
+        counts_per_size=depth.sum() / size.sum(),
+        gene_factors=None if gene_factors is None else gene_factors[genes],
+        order=order,
+    )
 
 
-def _row_totals(rows: sparse.csr_array, step: int = 10_000) -> np.ndarray:
-    blocks = (rows[start : start + step].astype(np.float64) for start in range(0, rows.shape[0], step))
-    return np.concatenate([block.sum(axis=1) for block in blocks])
+def blank_panel(graph: sparse.csr_array, section: np.ndarray, size: np.ndarray, n_genes: int) -> Panel:
+    """A panel with no counts, for a chain that moves only one side and is handed the sums that it needs."""
+    rows = narrowed(sparse.csr_array((size.size, n_genes)))
+    return Panel(rows, transposed(rows, n_genes), graph, section, size, 1.0, None, np.arange(size.size))

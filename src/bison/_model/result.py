@@ -8,11 +8,12 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Signature:
-    """What labelling a new section takes: the fitted genes' rates and weights."""
+    """What labelling a new section takes: the fitted genes' rates, weights and total counts."""
 
     rates: np.ndarray
     """Genes by domains, relative to the gene's mean."""
     weights: np.ndarray
+    totals: np.ndarray
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ def _run_chain(
     panel: Panel, weights: Weights, settings: Settings, domain: np.ndarray, rng: np.random.Generator
 ) -> Record:
     target = make_target(panel, weights, settings.priors, int(domain.max()) + 1)
-    state = begin(target, settings.priors, domain, working_groups(panel.rows.shape[1]), rng)
+    state = begin(target, settings.priors, domain, working_groups(panel.shape[1]), rng)
     record = thinned_record(state, settings)
     advance(target, state, rng, range(settings.n_iter), record, 1 / settings.n_iter)
     return record
@@ -52,7 +52,7 @@ def sample_domains(
 ) -> tuple[Ensemble, Weights]:
     """Run a chain from each start on the visible spots' counts. The starts' consensus sets the weights."""
     n_domains = int(starts[0].max()) + 1
-    shape, guess = (n_domains, working_groups(panel.rows.shape[1])), consensus(np.array(starts), n_domains)
+    shape, guess = (n_domains, working_groups(panel.shape[1])), consensus(np.array(starts), n_domains)
     weights = runner.share(robust_weights(panel, settings, visible, guess, shape, stream(settings.seed, "weights")))
     tasks = [(panel, weights, settings, start, stream(settings.seed, "chain", at)) for at, start in enumerate(starts)]
     return pool_by_vote(runner.map("Sampling", _run_chain, tasks), settings.burn_in, n_domains), weights

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bison._model.compressed import Compressed
+
 TRACES = ("log_posterior", "pi0", "edge_agreement")
 
 
@@ -27,10 +29,10 @@ class Scalars(NamedTuple):
 class Target(NamedTuple):
     """One posterior. A count enters its likelihood with the power `spot_weight * gene_weight`."""
 
-    rows: tuple[np.ndarray, np.ndarray, np.ndarray]
-    """Unweighted counts in CSR form, shared by all chains and folds."""
-    columns: tuple[np.ndarray, np.ndarray, np.ndarray]
-    """The same in CSC form."""
+    rows: Compressed
+    """Unweighted counts by spot, shared by all chains and folds."""
+    columns: Compressed
+    """The same by gene."""
     graph: tuple[np.ndarray, np.ndarray]
     section: np.ndarray
     spot_weight: np.ndarray

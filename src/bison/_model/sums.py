@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from bison._model.compressed import Compressed, compressed
 from bison._model.inputs import CountSource
 from bison._model.jit import compiled
 from bison._model.panel import Panel
-from bison._model.target import compressed
 from bison._model.tasks import tick
 
 TINY = 1e-100
@@ -32,9 +32,7 @@ class Sums:
 
 
 @compiled()
-def _accumulate(
-    rows: tuple[np.ndarray, ...], cell: np.ndarray, size: np.ndarray, weight: np.ndarray, out: np.ndarray
-) -> None:
+def _accumulate(rows: Compressed, cell: np.ndarray, size: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
     indptr, genes, values = rows
     for i in range(cell.size):
         if weight[i] > 0:
@@ -49,7 +47,7 @@ def _accumulate(
 
 
 def sum_counts(
-    counts: CountSource | sparse.csr_array,
+    counts: CountSource | Panel,
     section: np.ndarray,
     domain: np.ndarray,
     shape: tuple[int, int],
@@ -60,16 +58,19 @@ def sum_counts(
     cell, n_cells = section.astype(np.int64) * shape[1] + domain, shape[0] * shape[1]
     weight = np.where(size > 0, weight, 0.0)
     out = np.zeros((n_cells, counts.shape[1], 4))
-    for spots, rows in [(slice(None), counts)] if isinstance(counts, sparse.csr_array) else counts.chunks():
-        _accumulate(compressed(rows), cell[spots], size[spots], weight[spots], out)
-        tick()
+    if isinstance(counts, Panel):
+        _accumulate(counts.rows, cell, size, weight, out)
+    else:
+        for spots, rows in counts.chunks():
+            _accumulate(compressed(rows), cell[spots], size[spots], weight[spots], out)
+    tick()
     by_spot = (np.bincount(cell, x, n_cells).reshape(shape) for x in (weight > 0, weight * size, weight * size**2))
     return Sums(*(out[..., moment].reshape(*shape, -1) for moment in range(4)), *by_spot)
 
 
 def sum_panel(panel: Panel, domain: np.ndarray, n_domains: int, weight: np.ndarray) -> Sums:
     """Weighted sums of the fitted genes."""
-    return sum_counts(panel.rows, panel.section, domain, (panel.n_sections, n_domains), panel.size, weight)
+    return sum_counts(panel, panel.section, domain, (panel.n_sections, n_domains), panel.size, weight)
 
 
 def plug_in_factors(sums: Sums) -> np.ndarray:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from scipy.special import gammaln
 
+from bison._model.compressed import compressed
 from bison._model.panel import Panel
 from bison._model.priors import Priors
 from bison._model.state import Scalars, Target
@@ -25,11 +25,6 @@ class Weights:
     per_gene_null: bool
 
 
-def compressed(matrix: sparse.csr_array | sparse.csc_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A sparse matrix as compiled code takes it. Unsigned indices spare a test for negative ones."""
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False).view(np.uint32), matrix.data
-
-
 def has_own_null(priors: Priors, gene_factors: np.ndarray | None) -> bool:
     """Whether each null gene has a rate of its own."""
     return priors.null_rate == "per_gene" or (priors.null_rate == "auto" and gene_factors is not None)
@@ -45,8 +40,8 @@ def make_target(panel: Panel, weights: Weights, priors: Priors, n_domains: int) 
     """The posterior over labels with this many domains."""
     size, factor, total = panel.size * weights.spot, weights.factor * weights.gene, weights.gene_total * weights.gene
     return Target(
-        rows=compressed(panel.rows),
-        columns=compressed(panel.columns),
+        rows=panel.rows,
+        columns=panel.columns,
         graph=compressed(panel.graph)[:2],
         section=panel.section.astype(np.uint32),
         spot_weight=weights.spot,

@@ -3,13 +3,13 @@
 A spot's likelihood is conditional on its total over the shared genes, so the rest of either panel has no say.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from bison._model.chain import advance, make_record, make_state
-from bison._model.panel import Panel
+from bison._model.panel import blank_panel
 from bison._model.pooling import shares
 from bison._model.priors import Priors
 from bison._model.result import Signature
@@ -25,6 +25,9 @@ HOPS = (3, 1, 2, 6) * 2
 SWEEPS, DRAWS = 20, 5
 STEPS = 8
 """Alternations between the domains and the section's gene factors."""
+
+MAX_GAIN = 3.0
+"""A gene that is far more abundant than in the reference gets at most this many times the say that it had there."""
 
 
 @dataclass(frozen=True)
@@ -94,8 +97,8 @@ def sample_potts(
 ) -> np.ndarray:
     """The draws at `sweeps`, given each spot's log likelihoods, which the kernel takes as sums with unit log rates."""
     n_spots, n_domains = fits.shape
-    nothing, zeros = sparse.csr_array((n_spots, 1), dtype=np.float32), np.zeros(n_spots)
-    panel = Panel(nothing, nothing.tocsc(), graph, zeros.astype(np.int32), zeros, 1.0, None, np.arange(n_spots))
+    zeros = np.zeros(n_spots)
+    panel = blank_panel(graph, zeros.astype(np.int32), zeros, 1)
     weights = Weights(h, zeros, np.ones(1), np.zeros((1, 1)), np.zeros(1), per_gene_null=False)
     target = holding(make_target(panel, weights, Priors(), n_domains), genes=True)
     state = make_state(target, start, np.zeros(1), n_domains)
@@ -114,10 +117,14 @@ def label_section(
     smoothing: float | None,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """From the counts of the signature's genes: each spot's domain, the domains' shares of the draws, and the h used."""
-    depth, (_, n_domains), walk = rows @ signature.weights, signature.rates.shape, lazy_walk(graph)
-    if not depth.any():
-        return np.zeros(depth.size, np.uint8), np.full((depth.size, n_domains), 1 / n_domains), smoothing or 0.0
+    """From the counts of the signature's genes: the domains, their shares of the draws, and the h used."""
+    n_spots, n_domains, walk = rows.shape[0], signature.rates.shape[1], lazy_walk(graph)
+    gain = rows.sum(axis=0) / signature.totals
+    if not gain.any():
+        return np.zeros(n_spots, np.uint8), np.full((n_spots, n_domains), 1 / n_domains), smoothing or 0.0
+    cap = np.minimum(MAX_GAIN * np.median(gain[gain > 0]) / np.maximum(gain, TINY), 1)
+    signature = replace(signature, weights=signature.weights * cap)
+    depth = rows @ signature.weights
     weight, log_rates = spot_weights(depth, depth > 0), rows @ (np.log(signature.rates) * signature.weights[:, None])
     evidence = _Evidence(signature, log_rates, depth, weight, weight @ rows * signature.weights)
     starts = [_start(evidence, walk, hops if smoothing != 0 else 0, rng) for hops in HOPS]

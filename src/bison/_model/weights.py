@@ -30,7 +30,7 @@ def published_weights(panel: Panel, settings: Settings) -> Weights:
     return Weights(
         smoothing=1.0 if settings.smoothing is None else settings.smoothing,
         spot=spot,
-        gene=np.ones(panel.rows.shape[1]),
+        gene=np.ones(panel.shape[1]),
         factor=_factors(panel, plug_in_factors(sums)),
         gene_total=sums.counts.sum(axis=(0, 1)),
         per_gene_null=has_own_null(settings.priors, panel.gene_factors),

@@ -14,13 +14,13 @@ GRID = (range(2, 8), range(1, 8))
 
 def data_term(panel: Panel, factor: np.ndarray, step: int = 5_000) -> float:
     """The part of the Poisson log likelihood that no label changes: the sum of y log(s g) - log y!."""
+    indptr, genes, values = panel.rows
     total = 0.0
-    for start in range(0, panel.rows.shape[0], step):
-        block = panel.rows[start : start + step].tocoo()
-        spots, counts = block.row + start, block.data.astype(float)
-        total += (
-            xlogy(counts, panel.size[spots] * factor[panel.section[spots], block.col]) - gammaln(counts + 1)
-        ).sum()
+    for start in range(0, panel.size.size, step):
+        ends = indptr[start : start + step + 1]
+        spots, block = np.repeat(start + np.arange(ends.size - 1), np.diff(ends)), slice(ends[0], ends[-1])
+        counts, exposure = values[block].astype(float), panel.size[spots] * factor[panel.section[spots], genes[block]]
+        total += (xlogy(counts, exposure) - gammaln(counts + 1)).sum()
     return total
 
 

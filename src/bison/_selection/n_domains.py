@@ -61,7 +61,7 @@ def choose_domains(
     """The number of domains and the scored candidates. Without candidates from the user, the search widens."""
     if settings.n_domains is not None and len(settings.n_domains) == 1:
         return settings.n_domains[0], []
-    n_spots, n_genes = panel.rows.shape
+    n_spots, n_genes = panel.shape
     limit = max(min(MAX_CHOSEN_DOMAINS, n_spots // 4), 1)
     weights = [_weights(panel, part) for part in parts]
     numbers: list[int] = []

@@ -44,7 +44,7 @@ def choose_groups(
     runner: Runner, panel: Panel, halves: list[Half], n_domains: int, settings: Settings
 ) -> tuple[int, list[Candidate]]:
     """The number of groups and the scored candidates. With no halves there is nothing to predict: the fewest."""
-    n_spots, n_genes = panel.rows.shape
+    n_spots, n_genes = panel.shape
     numbers = settings.n_groups or range(1, min(MAX_READABLE, n_genes) + 1)
     if len(numbers) == 1 or not halves:
         return numbers[0], []

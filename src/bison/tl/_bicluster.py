@@ -12,7 +12,7 @@ from bison._data import arguments
 from bison._data.keys import Keys
 from bison._data.read import read_gene_factors, read_gene_mask, read_tissue
 from bison._data.spatialdata import resolve_table
-from bison._data.write import fit_fields, reading_fields, reading_params, source_of, write
+from bison._data.write import check_writable, fit_fields, reading_fields, reading_params, source_of, write
 from bison._messages import logger
 from bison._model.priors import Priors
 from bison._model.variable_genes import choose_genes
@@ -141,6 +141,7 @@ def bicluster(
     n_top, n_threads = arguments.read_n_top_genes(n_top_genes, model), arguments.read_n_jobs(n_jobs)
     arguments.check_key(key_added)
     table = resolve_table(adata, table_key, spatial_key=spatial_key, library_key=library_key)
+    check_writable(table.adata, copy=copy)
     mask, supplied = read_gene_mask(table.adata, mask_var), read_gene_factors(table.adata, gene_factors)
     reading = read_tissue(
         table, layer=layer, spatial_key=spatial_key, connectivity_key=connectivity_key, size_factors=size_factors

@@ -13,7 +13,7 @@ from bison._data.portable import section_reader
 from bison._data.read import read_tissue
 from bison._data.spatialdata import resolve_table
 from bison._data.stored import read_fit
-from bison._data.write import reading_fields, reading_params, spot_fields, write
+from bison._data.write import check_writable, reading_fields, reading_params, spot_fields, write
 from bison._messages import logger
 from bison._model.result import Signature
 
@@ -83,28 +83,27 @@ def transfer(
     arguments.check_key(key_added)
     if not isinstance(reference, AnnData):
         raise TypeError(
-            f"`reference` must be a fitted AnnData, not {type(reference).__name__}. Pass a SpatialData's table, or read "
-            "a saved fit with `anndata.read_h5ad`."
+            f"`reference` must be a fitted AnnData, not {type(reference).__name__}. Pass a SpatialData's table, or "
+            "read a saved fit with `anndata.read_h5ad`."
         )
     fit = read_fit(reference, key)
     table = resolve_table(adata, table_key, spatial_key=spatial_key, library_key=library_key)
+    check_writable(table.adata, copy=copy)
     if table.adata is reference and key_added == key and not copy:
         raise ValueError("`adata` is `reference`, whose fit this would replace. Pass another `key_added`.")
     reading = read_tissue(
         table, layer=layer, spatial_key=spatial_key, connectivity_key=connectivity_key, size_factors=None
     )
     stored, names = fit.uns["signature"], table.adata.var_names
-    own, theirs = shared_genes(
-        names, reading.tissue.counts.gene_totals > 0, pd.Index(np.asarray(stored["genes"], object))
-    )
-    signature = Signature(np.asarray(stored["rates"])[theirs], np.asarray(stored["weights"])[theirs])
+    own, theirs = shared_genes(names, reading.counts.gene_totals > 0, pd.Index(np.asarray(stored["genes"], object)))
+    signature = Signature(*(np.asarray(stored[name])[theirs] for name in ("rates", "weights", "totals")))
     group = np.append(fit.groups.codes, -1)[positions(names, reference.var_names)]
 
     from bison._fit.transfer import Reference, transfer
     from bison._model.cluster import open_runner
 
     matched = Reference(signature, own, (group[:, None] == np.arange(fit.n_groups + 1)).astype(float))
-    reader = section_reader(table.adata, reading.layer, remote=client is not None)
+    reader = section_reader(reading.counts, remote=client is not None)
     with open_runner(client, n_threads, progress) as runner:
         spots, strengths = transfer(runner, reading.tissue, reader, matched, smoothing, seed)
 

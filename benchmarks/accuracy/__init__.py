@@ -1,0 +1,1 @@
+"""Domains against the annotations."""

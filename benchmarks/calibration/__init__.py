@@ -1,0 +1,1 @@
+"""Whether the gene calls and the chosen numbers can be trusted."""

@@ -1,0 +1,63 @@
+"""A sweep of the published model against one SciPy product of the same counts with a vector."""
+
+import re
+import timeit
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from numba import njit
+
+import bison
+from benchmarks._common import load
+from bison._data.arguments import read_settings
+from bison._data.read import read_tissue
+from bison._data.spatialdata import Table
+from bison._model import kernel
+from bison._model.chain import advance
+from bison._model.embedding import embed
+from bison._model.panel import make_panel
+from bison._model.search import search
+from bison._model.target import make_target
+from bison._model.weights import published_weights
+
+
+def _compare(adata: AnnData, n_domains: int, n_groups: int, n_sweeps: int) -> dict[str, float]:
+    unset = dict.fromkeys(["n_domains", "n_groups", "smoothing", "priors", "n_chains", "n_iter", "burn_in"])
+    settings, rng = read_settings(model="published", fdr=0.05, rng=0, **unset), np.random.default_rng(0)
+    reading = read_tissue(
+        Table(adata, None, None), layer=None, spatial_key="spatial", connectivity_key=None, size_factors=None
+    )
+    panel = make_panel(reading.tissue, np.arange(adata.n_vars), None, all_genes=False)
+    target = make_target(panel, published_weights(panel, settings), settings.priors, n_domains)
+    state = search(target, settings.priors, embed(panel, panel.size > 0, True, rng), n_groups, 4, rng, 0.0)
+    counts, vector = adata.X.astype(np.float64), rng.random(adata.n_vars)
+    sweep = (
+        np.median(timeit.repeat(lambda: advance(target, state, rng, range(n_sweeps)), number=1, repeat=7)) / n_sweeps
+    )
+    product = np.median(timeit.repeat(lambda: counts @ vector, number=n_sweeps, repeat=7)) / n_sweeps
+    return {"Sweep, ms": f"{sweep * 1e3:.3g}", "Product, ms": f"{product * 1e3:.3g}", "Ratio": sweep / product}
+
+
+def sweeps() -> pd.DataFrame:
+    mob = load("mob")
+    cells = bison.datasets.tissue(500_000, 300, 10, 12, lattice="random", depth=200)
+    rows = {
+        "MOB, 1,000 genes, K = 4, R = 3": _compare(mob[:, mob.var["paper_hvg"]].copy(), 4, 3, 2000),
+        "500,000 cells × 300 genes, K = 10, R = 12": _compare(cells, 10, 12, 10),
+    }
+    return pd.DataFrame(rows).T.rename_axis("Counts")
+
+
+def vector_instructions() -> pd.DataFrame:
+    """Packed multiply-adds in the x86 machine code of the two updates. Cached code cannot be read, so it is rebuilt."""
+    rows = {}
+    for update in (kernel.update_genes, kernel.update_spots):
+        (run_types, *_), options = kernel.run.signatures, dict(update.targetoptions)
+        del options["nopython"]
+        fresh = njit(**options)(update.py_func)
+        fresh.compile((*run_types[:2], kernel.types.uint64))
+        rows[update.__name__] = len(
+            re.findall(r"vfn?m(?:add|sub)\d+pd.*%[yz]mm", fresh.inspect_asm(fresh.signatures[0]))
+        )
+    return pd.Series(rows).to_frame("Vector multiply-adds").rename_axis("Kernel")

@@ -1,0 +1,112 @@
+import anndata as ad
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+import bison
+
+
+@pytest.fixture(scope="module")
+def sections():
+    adata = bison.datasets.tissue(2100, 120, 4, 4, n_sections=3, depth=200)
+    first = adata.obs["section"].cat.codes == 0
+    return bison.tl.bicluster(adata[first], 4, 4, copy=True), adata[~first].copy()
+
+
+def accuracy(labelled, reference):
+    """The share of spots with the name that the reference gave to their true domain."""
+    names = pd.crosstab(reference.obs["true_domain"], reference.obs["bison_domain"]).idxmax(axis=1).astype(str)
+    return (
+        labelled.obs["true_domain"].astype(str).map(names.to_dict()) == labelled.obs["bison_domain"].astype(str)
+    ).mean()
+
+
+def label(adata, reference, **options):
+    return bison.tl.transfer(adata, reference, library_key="section", copy=True, **options)
+
+
+def test_new_sections_get_the_references_names_with_probabilities(sections):
+    reference, new = sections
+    labelled = label(new, reference)
+    assert accuracy(labelled, reference) > 0.97
+    np.testing.assert_allclose(labelled.obsm["bison_domain_probs"].sum(axis=1), 1)
+    assert labelled.obsm["bison_scores"].shape == (1400, 5)
+    assert "bison_domain" not in new.obs
+
+
+def test_genes_are_matched_by_name_in_a_partly_shared_panel(sections):
+    reference, new = sections
+    other = new[:, np.random.default_rng(0).permutation(120)].copy()
+    other.var_names = [name if at < 60 else f"other{at}" for at, name in enumerate(other.var_names)]
+    labelled = label(other, reference)
+    assert labelled.uns["bison"]["params"]["n_genes_shared"] == 60
+    assert accuracy(labelled, reference) > 0.93
+
+
+def test_absent_domains_are_not_invented_and_colours_stay_with_their_domains(sections):
+    reference, new = sections
+    labelled = label(new[new.obs["true_domain"].isin(["1", "3"])], reference)
+    assert accuracy(labelled, reference) > 0.97
+    colors = dict(zip(reference.obs["bison_domain"].cat.categories, reference.uns["bison_domain_colors"], strict=True))
+    assert [colors[k] for k in labelled.obs["bison_domain"].cat.categories] == labelled.uns["bison_domain_colors"]
+
+
+def test_the_spatial_prior_helps_shallow_spots(sections):
+    reference, new = sections
+    shallow = new.copy()
+    shallow.X = np.random.default_rng(0).binomial(new.X.toarray(), 0.1)
+    assert (
+        accuracy(label(shallow, reference), reference)
+        > accuracy(label(shallow, reference, smoothing=0), reference) + 0.1
+    )
+
+
+def test_a_reloaded_and_subset_reference_gives_the_same_labels(sections, tmp_path):
+    reference, new = sections
+    reference.write_h5ad(tmp_path / "reference.h5ad")
+    back = ad.read_h5ad(tmp_path / "reference.h5ad")
+    np.testing.assert_array_equal(
+        label(new, back[back.obs["bison_domain"] != "1", :50]).obsm["bison_domain_probs"],
+        label(new, reference).obsm["bison_domain_probs"],
+    )
+
+
+def test_a_transfer_replaces_an_earlier_fit_whole(sections):
+    reference, _ = sections
+    labelled = label(reference, reference)
+    assert not [name for name in [*labelled.var, *labelled.varm] if name.startswith("bison")]
+    assert set(labelled.uns["bison"]) == {"format_version", "params"}
+
+
+def test_errors_name_the_cause(sections):
+    reference, new = sections
+    with pytest.raises(ValueError, match=r"only 5 of the 120 genes"):
+        label(new[:, :5], reference)
+    renamed = new.copy()
+    renamed.var_names = renamed.var_names.str.swapcase()
+    with pytest.raises(ValueError, match="differ in case"):
+        label(renamed, reference)
+    with pytest.raises((KeyError, ValueError), match="bicluster"):
+        label(reference, new)
+    with pytest.raises(TypeError, match="fitted AnnData"):
+        label(new, "reference.h5ad")
+    with pytest.raises(ValueError, match="key_added"):
+        bison.tl.transfer(reference, reference)
+
+
+def test_between_real_sections(section):
+    reference = bison.tl.bicluster(section("starmap_mpfc_BZ5"), 4, copy=True)
+    for name in ("BZ9", "BZ14"):
+        obs = bison.tl.transfer(section(f"starmap_mpfc_{name}"), reference, copy=True).obs
+        assert adjusted_rand_score(obs["annotation"], obs["bison_domain"]) >= 0.7
+
+
+def test_a_marker_that_is_flat_and_dominant_in_the_new_section_does_not_mislead(sections):
+    reference, new = sections
+    for gene in np.flatnonzero(reference.var["bison_dg"])[:3]:
+        counts, spoilt = new.X.toarray(), new.copy()
+        counts[:, gene] = 20 * counts.sum(axis=1)
+        spoilt.X = counts
+        with pytest.warns(UserWarning, match="One gene"):
+            assert accuracy(label(spoilt, reference), reference) > 0.95
