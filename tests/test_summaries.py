@@ -48,6 +48,12 @@ def test_renamed_draws_are_aligned_and_outvote_their_noise():
     np.testing.assert_array_equal(vote(renamed, draws[0], 4), truth)
 
 
+def test_a_draw_that_subdivides_a_domain_agrees_with_it_when_merged():
+    reference, draws = np.array([0, 0, 0, 0, 1, 1, 2]), np.array([[2, 2, 1, 1, 0, 0, 0]], np.uint8)
+    assert align(draws, reference, 3, merge=True).tolist() == [[0, 0, 0, 0, 1, 1, 1]]
+    assert len(set(align(draws, reference, 3)[0])) == 3
+
+
 def test_a_vote_never_empties_a_domain():
     draws = np.array([[0, 0, 0, 1], [1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0]], np.uint8)
     assert set(vote(draws, draws[0], 2)) == {0, 1}

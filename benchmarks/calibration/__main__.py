@@ -71,7 +71,7 @@ def _listed(values: pd.Series) -> str:
 
 
 def shuffle_table() -> pd.DataFrame:
-    repeats = {"default": N_SHUFFLES, "K given": N_SHUFFLES} | dict.fromkeys(
+    repeats = {"default": N_SHUFFLES, "K given": N_SHUFFLES // 2} | dict.fromkeys(
         ["published", "cluster, then test"], N_SHUFFLES_OF_OTHERS
     )
     cases = [

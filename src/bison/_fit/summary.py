@@ -11,7 +11,7 @@ from bison._model.ensemble import Ensemble
 from bison._model.groups import Table
 from bison._model.inputs import Settings, Tissue
 from bison._model.panel import Panel
-from bison._model.pooling import dahl, shares
+from bison._model.pooling import align, dahl, shares
 from bison._model.result import Fit, Genes, Signature, Spots
 from bison._model.smoothing import follow_neighbours, lazy_walk
 from bison._model.sums import (
@@ -115,7 +115,7 @@ def summarise(
     # The paper's rates rest on its fitted genes. After a test, a group may have none of those left.
     counted = is_fitted if called is None else np.ones_like(is_fitted)
     group = _renumber(table, group if called is None else group * called, counted)
-    n_groups = int(group.max())
+    n_domains, n_groups = sums.size.shape[1], int(group.max())
     shape, rate = table[counted].posterior(group[counted], n_groups)
 
     observed, expected = sums.counts.sum(axis=0), sums.size.T @ domains.factor
@@ -127,7 +127,8 @@ def summarise(
     return Fit(
         spots=Spots(
             domain=domains.labels,
-            probabilities=shares(domains.draws, len(observed)),
+            # A draw that only subdivides a domain does not contradict it.
+            probabilities=shares(align(domains.draws, domains.labels, n_domains, merge=True), n_domains),
             scores=group_scores(tissue.counts.chunks(), tissue.section, domains.size, domains.factor, member),
             draws=np.ascontiguousarray(domains.draws.T),
         ),

@@ -49,12 +49,13 @@ def agreement(partitions: np.ndarray) -> np.ndarray:
     return np.divide(both - chance, room, out=np.ones_like(room), where=room > 0)
 
 
-def align(draws: np.ndarray, reference: np.ndarray, n_labels: int) -> np.ndarray:
-    """The draws, each renamed to overlap the reference most."""
+def align(draws: np.ndarray, reference: np.ndarray, n_labels: int, *, merge: bool = False) -> np.ndarray:
+    """The draws, each renamed to overlap the reference most. With `merge`, several labels may take one name."""
     aligned, rows = np.empty_like(draws), reference.astype(np.int32) * n_labels
     for at, draw in enumerate(draws):
-        table = np.bincount(rows + draw, minlength=n_labels**2).reshape(n_labels, n_labels)
-        aligned[at] = linear_sum_assignment(table.T, maximize=True)[1].astype(np.uint8)[draw]
+        table = np.bincount(rows + draw, minlength=n_labels**2).reshape(n_labels, n_labels).T
+        names = table.argmax(axis=1) if merge else linear_sum_assignment(table, maximize=True)[1]
+        aligned[at] = names.astype(np.uint8)[draw]
     return aligned
 
 

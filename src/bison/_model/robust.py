@@ -9,7 +9,7 @@ from bison._model.inputs import Settings
 from bison._model.panel import Panel
 from bison._model.pooling import consensus
 from bison._model.search import begin
-from bison._model.starts import VIEWS, start_domains, without_section_effects
+from bison._model.starts import VIEWS, Effort, start_domains, without_section_effects
 from bison._model.state import Record
 from bison._model.target import Weights, make_target
 from bison._model.tasks import Runner, stream
@@ -17,6 +17,8 @@ from bison._model.weights import robust_weights
 
 WORKING_GROUPS = 16
 """Groups with which domains are sampled. The few that a reader wants would blur the differences between domains."""
+
+EFFORT = Effort(tries=3)
 
 
 def working_groups(n_genes: int) -> int:
@@ -35,13 +37,13 @@ def _run_chain(
 
 
 def draw_starts(
-    runner: Runner, panel: Panel, embedding: Embedding, settings: Settings, n_domains: int, tries: int = 3
+    runner: Runner, panel: Panel, embedding: Embedding, settings: Settings, n_domains: int, effort: Effort = EFFORT
 ) -> list[np.ndarray]:
-    """One start for each chain: the best of `tries` mixtures."""
+    """One start for each chain."""
     rng = stream(settings.seed, "sections")
     embedding = runner.share(without_section_effects(embedding, panel.section, n_domains, rng))
     tasks = [
-        (embedding, VIEWS[chain % len(VIEWS)], n_domains, tries, stream(settings.seed, "start", chain))
+        (embedding, VIEWS[chain % len(VIEWS)], n_domains, effort, stream(settings.seed, "start", chain))
         for chain in range(settings.n_chains)
     ]
     return runner.map("Finding starts", start_domains, tasks)

@@ -12,7 +12,7 @@ from bison._model.embedding import Embedding
 from bison._model.groups import Table, sample_groups, seed_groups, table_of
 from bison._model.mixture import k_means
 from bison._model.priors import Priors
-from bison._model.starts import View, fill_empty, start_domains
+from bison._model.starts import Effort, View, fill_empty, start_domains
 from bison._model.state import State, Target
 
 TRIAL_SWEEPS = 12
@@ -67,7 +67,7 @@ def search(
 
     def fresh() -> State:
         view = View(int(rng.choice([2, 4, 8])), hops=int(rng.integers(2)))
-        return begin(target, priors, start_domains(embedding, view, n_domains, 1, rng), n_groups, rng)
+        return begin(target, priors, start_domains(embedding, view, n_domains, Effort(1), rng), n_groups, rng)
 
     best, height = fresh(), -np.inf
     for trial in range(n_trials):

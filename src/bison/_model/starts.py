@@ -20,6 +20,14 @@ class View:
     """Scale every spot to unit length, so that extreme spots do not claim domains of their own."""
 
 
+@dataclass(frozen=True)
+class Effort:
+    """How many mixtures a start is the best of, and on how many spots at most they are fitted."""
+
+    tries: int
+    n_spots: int = MAX_SAMPLE
+
+
 SCALES = ((15, 3), (8, 2), (15, 1), (8, 1), (8, 6), (15, 2), (8, 3), (15, 6))
 VIEWS = tuple(View(*scale, directions=bool((at + lap) % 2)) for lap in range(2) for at, scale in enumerate(SCALES))
 """Every scale in both forms, ordered so that a few chains already differ in all respects."""
@@ -58,14 +66,16 @@ def without_section_effects(
     return replace(embedding, points=(moved - moved[sample].mean(axis=0)) * embedding.visible[:, None])
 
 
-def start_domains(embedding: Embedding, view: View, n_domains: int, tries: int, rng: np.random.Generator) -> np.ndarray:
+def start_domains(
+    embedding: Embedding, view: View, n_domains: int, effort: Effort, rng: np.random.Generator
+) -> np.ndarray:
     """Labels with no domain empty: the best of a few mixtures, fitted on a sample of the visible spots."""
-    points, sample = look(embedding, view), sample_of(embedding.visible, MAX_SAMPLE, rng)
+    points, sample = look(embedding, view), sample_of(embedding.visible, effort.n_spots, rng)
     domain = np.zeros(len(points), np.uint8)
     if sample.size > 1 and n_domains > 1:
         points -= points[sample].mean(axis=0)
         fits: list[Mixture] = []
-        for _ in range(tries):
+        for _ in range(effort.tries):
             fits.append(fit_mixture(points[sample], k_means(points[sample], n_domains, rng), n_domains))
             tick()
         domain = max(fits, key=lambda fit: fit.score).predict(points)

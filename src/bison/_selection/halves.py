@@ -9,10 +9,11 @@ from bison._model.inputs import Settings, Tissue
 from bison._model.panel import Panel
 from bison._model.robust import draw_starts, sample_domains
 from bison._model.smoothing import spread
+from bison._model.starts import Effort
 from bison._model.sums import Sums, sum_counts
 from bison._model.tasks import Inline, stream
 
-CHAINS, SWEEPS = 4, 10
+CHAINS, SWEEPS, EFFORT = 4, 10, Effort(tries=2, n_spots=4_000)
 """A half's domains need only be good enough to test against: their errors cost power, never validity."""
 
 
@@ -37,7 +38,7 @@ def fit_half(panel: Panel, part: Embedding, settings: Settings, n_domains: int) 
     """The robust model, briefly, on the spots that `part` shows."""
     seed = int(stream(settings.seed, "half", n_domains, int(part.visible.argmax())).integers(2**63))
     brief = replace(settings, n_chains=CHAINS, n_iter=SWEEPS, burn_in=SWEEPS - 1, seed=seed)
-    starts = draw_starts(Inline(), panel, part, brief, n_domains, tries=2)
+    starts = draw_starts(Inline(), panel, part, brief, n_domains, EFFORT)
     ensemble, _ = sample_domains(Inline(), panel, part.visible, brief, starts)
     labels = []
     for domain in (ensemble.domain, *(record.domains[-1] for record in ensemble.records)):
