@@ -89,7 +89,7 @@ def _matching_axis(points: np.ndarray, values: np.ndarray) -> int | None:
 
 def _nearest(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each point's nearest others, closest first, and the distances to them."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(record=True):
         # What squidpy's own dependencies say on import is nothing that our user can act on.
         warnings.simplefilter("ignore")
         from squidpy.gr.neighbors import KNNBuilder

@@ -19,7 +19,7 @@ from bison._model.target import Weights, holding, make_target
 from bison._model.tasks import tick
 from bison._model.weights import default_strength, spot_weights
 
-HOPS = (3, 1, 2, 6) * 2
+HOPS = (3, 1, 2, 4, 6, 6, 8, 12)
 """One chain starts from each of these spatial scales."""
 
 SWEEPS, DRAWS = 20, 5
@@ -129,9 +129,11 @@ def label_section(
     evidence = _Evidence(signature, log_rates, depth, weight, weight @ rows * signature.weights)
     starts = [_start(evidence, walk, hops if smoothing != 0 else 0, rng) for hops in HOPS]
     factor = evidence.factors(evidence.mix(starts[0]))
-    if smoothing is None:
-        smoothing = default_strength(graph, evidence.dispersion(starts[0], factor))
     fits, kept = evidence.fits(factor) * weight[:, None], range(SWEEPS - DRAWS, SWEEPS)
+    if smoothing is None:
+        # A start's blurred borders would pass for dispersion, so they are first sharpened at the least strength.
+        sharp = sample_potts(graph, fits, starts[0], default_strength(graph, 1), kept, rng)[-1]
+        smoothing = default_strength(graph, evidence.dispersion(sharp, factor))
     probabilities = shares(
         np.concatenate([sample_potts(graph, fits, z, smoothing, kept, rng) for z in starts]), n_domains
     )
