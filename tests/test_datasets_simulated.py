@@ -105,7 +105,6 @@ def test_a_wide_sparse_section_is_never_dense():
     ("function", "arguments"),
     [
         (tissue, {"n_spots": 4}),
-        (tissue, {"n_spots": 1e4}),
         (tissue, {"n_groups": 1}),
         (tissue, {"n_genes": 4}),
         (tissue, {"lattice": "visium"}),
@@ -119,6 +118,12 @@ def test_a_wide_sparse_section_is_never_dense():
 def test_errors_name_the_argument(function, arguments):
     with pytest.raises(ValueError, match=f"`{next(iter(arguments))}"):
         function(**arguments)
+
+
+def test_sizes_must_be_whole_but_may_be_floats():
+    assert tissue(1e2, 2e1).shape == (100, 20)
+    with pytest.raises(TypeError, match="`n_spots` must be a whole number"):
+        tissue(100.5)
 
 
 def test_simulate_follows_the_papers_rates():

@@ -1,15 +1,14 @@
 """Checking the arguments that are not data."""
 
-import math
 import os
 from collections.abc import Iterable, Mapping
 from itertools import islice
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from bison._data.names import suggest
+from bison._data.checks import check_option, check_range, number, whole
 from bison._limits import MAX_CHAINS, MAX_DOMAINS, MAX_GROUPS, MAX_SWEEPS
 from bison._model.inputs import SAMPLER_DEFAULTS, TOP_GENES, Settings
 from bison._model.priors import Priors
@@ -33,21 +32,21 @@ def read_settings(
     rng: Any,
 ) -> Settings:
     """Check the arguments of a fit and fill in the sampler's defaults."""
-    _check_model(model)
+    check_option(model, "model", SAMPLER_DEFAULTS)
     domains = _candidates(n_domains, "n_domains", MAX_DOMAINS)
     groups = _candidates(n_groups, "n_groups", MAX_GROUPS)
     smoothing = read_smoothing(smoothing)
     priors = _priors(priors, domains)
-    if not 0 < _number(fdr, "fdr") <= 1:
+    if not 0 < number(fdr, "fdr") <= 1:
         raise ValueError(f"`fdr` must be above 0 and at most 1, not {fdr}. For 5%, pass 0.05.")
     chains, sweeps = SAMPLER_DEFAULTS[model]
-    chains = chains if n_chains is None else _whole(n_chains, "n_chains", least=1, most=MAX_CHAINS)
-    sweeps = sweeps if n_iter is None else _whole(n_iter, "n_iter", least=1)
+    chains = chains if n_chains is None else whole(n_chains, "n_chains", most=MAX_CHAINS)
+    sweeps = sweeps if n_iter is None else whole(n_iter, "n_iter")
     if chains * sweeps > MAX_SWEEPS:
         raise ValueError(
             f"`n_chains * n_iter` is {chains * sweeps:,}, past the limit of {MAX_SWEEPS:,} stored sweeps. Lower either."
         )
-    burn_in = sweeps // 2 if burn_in is None else _whole(burn_in, "burn_in", least=0)
+    burn_in = sweeps // 2 if burn_in is None else whole(burn_in, "burn_in", least=0)
     if burn_in >= sweeps:
         raise ValueError(
             f"`burn_in={burn_in}` leaves no draws of `n_iter={sweeps}`, which includes it. Lower `burn_in` or raise "
@@ -60,15 +59,14 @@ def read_smoothing(smoothing: Any) -> float | None:
     """The Potts strength, or `None` for the default."""
     if smoothing is None:
         return None
-    if not 0 <= _number(smoothing, "smoothing") < math.inf:
-        raise ValueError(f"`smoothing` must be finite and at least 0, not {smoothing}. 0 ignores the neighbours.")
+    check_range(smoothing, "smoothing")
     return float(smoothing)
 
 
 def read_seed(rng: Any) -> int:
     """A seed below 2**63. An int in that range is its own seed, and a Generator is drawn from once."""
     if isinstance(rng, Integral) and not isinstance(rng, bool):
-        seed = _whole(rng, "rng", least=0)
+        seed = whole(rng, "rng", least=0)
         if seed < _SEEDS:
             return seed
     elif not (rng is None or isinstance(rng, np.random.SeedSequence | np.random.Generator | np.random.BitGenerator)):
@@ -82,13 +80,13 @@ def read_n_jobs(n_jobs: Any) -> int:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if isinstance(n_jobs, Integral) and int(n_jobs) < 1:
         raise ValueError(f"`n_jobs` must be at least 1, or -1 or None for all cores, not {n_jobs}.")
-    return _whole(n_jobs, "n_jobs", least=1)
+    return whole(n_jobs, "n_jobs")
 
 
 def read_n_top_genes(n_top_genes: Any, model: str) -> int:
     """The number of variable genes to choose."""
-    _check_model(model)
-    return TOP_GENES[model] if n_top_genes is None else _whole(n_top_genes, "n_top_genes", least=1)
+    check_option(model, "model", SAMPLER_DEFAULTS)
+    return TOP_GENES[model] if n_top_genes is None else whole(n_top_genes, "n_top_genes")
 
 
 def check_key(key_added: Any) -> None:
@@ -125,30 +123,6 @@ def check_sizes(settings: Settings, *, n_spots: int, n_genes: int) -> None:
         )
 
 
-def _check_model(model: Any) -> None:
-    if not isinstance(model, str) or model not in SAMPLER_DEFAULTS:
-        raise ValueError(f"`model={model!r}` is not a model. {suggest(model, SAMPLER_DEFAULTS)}")
-
-
-def _number(value: Any, name: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"`{name}` must be a number, not {value!r}.")
-    return float(value)
-
-
-def _whole(value: Any, name: str, *, least: int, most: int | None = None) -> int:
-    """An int, also from a float such as 1e4."""
-    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
-    if isinstance(value, bool) or not whole:
-        raise TypeError(f"`{name}` must be a whole number, not {value!r}.")
-    number = int(value)
-    if number < least:
-        raise ValueError(f"`{name}` must be at least {least}, not {number}.")
-    if most is not None and number > most:
-        raise ValueError(f"`{name}` asks for {number:,}, past the limit of {most:,}. Ask for fewer.")
-    return number
-
-
 def _candidates(given: Any, name: str, most: int) -> tuple[int, ...] | None:
     if given is None:
         return None
@@ -157,7 +131,7 @@ def _candidates(given: Any, name: str, most: int) -> tuple[int, ...] | None:
     if isinstance(given, str | bytes | Mapping):
         raise TypeError(f"`{name}` must be a whole number, a sequence of candidates or None to choose, not {given!r}.")
     values = given if isinstance(given, Iterable) else [given]
-    numbers = [_whole(value, name, least=1, most=most) for value in islice(values, 10 * most + 1)]
+    numbers = [whole(value, name, most=most) for value in islice(values, 10 * most + 1)]
     if not 0 < len(numbers) <= 10 * most:
         raise ValueError(f"`{name}` must have from 1 to {most} candidates. Pass None to have the number chosen.")
     return tuple(sorted(set(numbers)))

@@ -10,9 +10,10 @@ from scipy import sparse
 
 from bison._data.keys import GRAPH
 from bison._data.names import look_up
-from bison._data.neighbours import N_NEIGHBOURS, build_graph, from_edges, members
+from bison._data.neighbours import N_NEIGHBOURS, build_graph, from_edges
 from bison._data.sections import as_series
 from bison._messages import warn
+from bison._model.inputs import members
 
 _SAMPLE = 1_000
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from bison._data.lattice import find_lattice
+from bison._model.inputs import members
 
 N_NEIGHBOURS = 6
 _CANDIDATES = 8
@@ -50,12 +51,6 @@ def from_edges(source: np.ndarray, target: np.ndarray, n_spots: int) -> sparse.c
     graph.sort_indices()
     graph.data[:] = 1
     return graph
-
-
-def members(section: np.ndarray) -> list[np.ndarray]:
-    """The spots of each section."""
-    order = np.argsort(section, kind="stable").astype(np.int32)
-    return np.split(order, np.cumsum(np.bincount(section))[:-1])
 
 
 def standardise(coords: np.ndarray) -> np.ndarray:

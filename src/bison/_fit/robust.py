@@ -26,7 +26,7 @@ GROUP_TRIES, GROUP_DRAWS = 6, 100
 
 
 def _warn_of_no_structure(n_domains: int) -> None:
-    reported = "one domain" if n_domains == 1 else f"the {n_domains} domains asked for, which may be noise"
+    reported = "one domain" if n_domains == 1 else f"{n_domains} domains, which may be noise"
     warn(
         "Found no spatial structure: no gene differs between domains on held-out spots. No gene is called, and the "
         f"result has {reported}. If you expected structure, check that the coordinates belong to these spots, and that "

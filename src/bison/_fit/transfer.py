@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bison._model.inputs import Tissue
+from bison._model.inputs import Tissue, members
 from bison._model.result import Signature, Spots
 from bison._model.sums import TINY, group_scores
 from bison._model.tasks import Runner, stream
@@ -50,11 +50,10 @@ def transfer(
     seed: int,
 ) -> tuple[Spots, Sequence[float]]:
     """The labels, and each section's Potts strength. `reader(spots)` gives what a task calls to load their counts."""
-    order = np.argsort(tissue.section, kind="stable")
-    members = np.split(order, np.cumsum(np.bincount(tissue.section))[:-1])
+    parts = members(tissue.section)
     runner.share(reference)
-    tasks = [(reader(spots), tissue.graph[spots][:, spots], reference, smoothing, seed) for spots in members]
+    tasks = [(reader(spots), tissue.graph[spots][:, spots], reference, smoothing, seed) for spots in parts]
     sections, strengths = zip(*runner.map("Labelling sections", _label, tasks), strict=True)
-    back = np.argsort(order)
+    back = np.argsort(np.concatenate(parts))
     fields = ("domain", "probabilities", "scores")
     return Spots(*(np.concatenate([getattr(spots, name) for spots in sections])[back] for name in fields)), strengths

@@ -48,6 +48,12 @@ class Tissue:
         return int(self.section.max()) + 1
 
 
+def members(section: np.ndarray) -> list[np.ndarray]:
+    """The spots of each section."""
+    order = np.argsort(section, kind="stable").astype(np.int32)
+    return np.split(order, np.cumsum(np.bincount(section))[:-1])
+
+
 @dataclass(frozen=True)
 class Settings:
     """The checked arguments of a fit. `None` asks for the model's default."""

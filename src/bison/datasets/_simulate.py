@@ -7,8 +7,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from bison._data.checks import check_option, check_range, whole
 from bison.datasets import _geometry
-from bison.datasets._common import check_choice, check_integer, check_number, with_truth
+from bison.datasets._common import with_truth
 
 _N_GROUPS = 3
 
@@ -60,10 +61,10 @@ def simulate(
     >>> adata.shape
     (278, 500)
     """
-    check_integer("n_genes", n_genes, 1)
-    check_number("pi0", pi0, 1)
-    check_number("delta", delta, 1000)
-    check_choice("distribution", distribution, ("poisson", "negative_binomial"))
+    n_genes = whole(n_genes, "n_genes", least=1)
+    check_range(pi0, "pi0", 1)
+    check_range(delta, "delta", 1000)
+    check_option(distribution, "distribution", ("poisson", "negative_binomial"))
     points, domains = _geometry.bulb() if layout is None else _read_layout(layout)
     rng = np.random.default_rng(rng)
 

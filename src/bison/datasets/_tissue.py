@@ -6,8 +6,9 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
+from bison._data.checks import check_option, check_range, whole
 from bison.datasets import _geometry
-from bison.datasets._common import check_choice, check_integer, check_number, numbered, with_truth
+from bison.datasets._common import numbered, with_truth
 
 _CHUNK = 500_000
 """Random counts drawn at a time."""
@@ -71,15 +72,15 @@ def tissue(
     >>> adata.shape
     (500, 100)
     """
-    for name, value in {"n_genes": n_genes, "n_domains": n_domains, "n_sections": n_sections}.items():
-        check_integer(name, value, 1)
-    check_integer("n_spots", n_spots, n_domains * n_sections)
-    check_integer("n_groups", n_groups, 0)
-    check_choice("lattice", lattice, ("hex", "square", "random"))
-    check_number("depth", depth, 1e7)
-    check_number("null_share", null_share, 1)
-    check_number("effect", effect, 20)
-    check_number("dispersion", dispersion, 100)
+    n_genes, n_domains = whole(n_genes, "n_genes"), whole(n_domains, "n_domains")
+    n_sections = whole(n_sections, "n_sections")
+    n_spots = whole(n_spots, "n_spots", least=n_domains * n_sections)
+    n_groups = whole(n_groups, "n_groups", least=0)
+    check_option(lattice, "lattice", ("hex", "square", "random"))
+    check_range(depth, "depth", 1e7)
+    check_range(null_share, "null_share", 1)
+    check_range(effect, "effect", 20)
+    check_range(dispersion, "dispersion", 100)
     if n_domains == 1 or effect == 0 or null_share == 1:
         n_groups = 0
     rng = np.random.default_rng(rng)

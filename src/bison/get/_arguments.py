@@ -1,23 +1,8 @@
-"""Checks of the arguments that tables and plots share."""
+"""Finding the domains, groups or sections that a table or a plot is asked for."""
 
 from collections.abc import Iterable, Sequence
-from numbers import Integral
 
 Names = str | int | Sequence[str | int]
-
-
-def check_count(value: object, argument: str, minimum: int = 1) -> None:
-    """Refuse anything but a whole number from `minimum` up."""
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"`{argument}` must be a whole number, not {value!r}.")
-    if int(value) < minimum:
-        raise ValueError(f"`{argument}` must be at least {minimum}, not {value}.")
-
-
-def check_option(value: object, argument: str, options: Sequence[str]) -> None:
-    """Refuse anything but one of the options."""
-    if not isinstance(value, str) or value not in options:
-        raise ValueError(f"`{argument}` must be {' or '.join(map(repr, options))}, not {value!r}.")
 
 
 def positions(wanted: Names, names: Sequence[str], argument: str) -> list[int]:

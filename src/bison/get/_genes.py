@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bison._data.checks import whole
 from bison._data.stored import StoredFit, gene_names, read_fit
 from bison._messages import logger
-from bison.get._arguments import check_count, positions
+from bison.get._arguments import positions
 from bison.get._fold_change import FoldChanges
 
 if TYPE_CHECKING:
@@ -121,7 +122,7 @@ def markers(
     fit = read_fit(adata, key)
     names = gene_names(adata, gene_symbols).to_numpy()
     if n_genes is not None:
-        check_count(n_genes, "n_genes")
+        n_genes = whole(n_genes, "n_genes")
     wanted = fit.domain_order if domain is None else np.array(positions(domain, fit.domains.names, "domain"))
     changes = FoldChanges.of(fit)
     eligible = fit.groups.codes > 0 if called_only else np.ones(adata.n_vars, dtype=bool)

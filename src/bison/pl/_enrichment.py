@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bison.get._arguments import check_count
+from bison._data.checks import whole
 from bison.pl._layout import add_panel, finish, given_axes, new_figure, panel_size, text_width, unit
 from bison.pl._style import add_colorbar, add_legend, beside, colormap, dot, label_axes, note, plain
 
@@ -130,6 +130,6 @@ def _check(table: pd.DataFrame, n_terms: int, fdr: float) -> None:
         raise TypeError(f"`table` must be a DataFrame, not {type(table).__name__}. {mend}")
     if missing := [column for column in _COLUMNS if column not in table]:
         raise ValueError(f"`table` lacks the columns {missing}. {mend}")
-    check_count(n_terms, "n_terms")
+    n_terms = whole(n_terms, "n_terms")
     if not isinstance(fdr, Real) or not 0 < fdr <= 1:
         raise ValueError(f"`fdr` must be a number above 0 and at most 1, not {fdr!r}.")

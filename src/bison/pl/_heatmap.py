@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bison._data.checks import whole
 from bison._data.stored import StoredFit, gene_names, read_fit
-from bison.get._arguments import check_count
 from bison.get._fold_change import FoldChanges
 from bison.pl._binning import MAX_BINS, Side, binned_scores
 from bison.pl._layout import add_panel, finish, given_axes, new_figure, unit
@@ -74,7 +74,7 @@ def heatmap(
     from bison._data.counts import read_counts
 
     fit, colors, fig = read_fit(adata, key), colormap(cmap), None
-    check_count(n_genes, "n_genes", minimum=0)
+    n_genes = whole(n_genes, "n_genes", least=0)
     names = gene_names(adata, gene_symbols)
     ax = None if ax is None else given_axes(ax)[0]
     counts = read_counts(adata, fit.params.get("layer") if layer is None else layer, quiet=True)

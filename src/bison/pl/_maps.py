@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from bison._data.checks import whole
 from bison._data.stored import read_fit
-from bison.get._arguments import check_count, positions
+from bison.get._arguments import positions
 from bison.pl._layout import arrange, even_columns, finish, given_axes, new_figure
 from bison.pl._map_panels import default_groups, draw_domains, draw_group, draw_uncertainty, group_cells
 from bison.pl._sections import Section, read_panels
@@ -178,7 +179,7 @@ def gene_groups(
     sections = read_panels(fit, section, image=image, size=size)
     colors, n, fig = colormap(cmap), len(sections), None
     if ncols is not None:
-        check_count(ncols, "ncols")
+        ncols = whole(ncols, "ncols")
     if ax is None:
         fig = new_figure()
         cells = group_cells(fig, sections, fit, groups, colors, side=3.2 if n * len(groups) == 1 else 2.0)
@@ -199,7 +200,7 @@ def _map(
 ) -> Axes | list[Axes] | None:
     n, fig = len(sections), None
     if ncols is not None:
-        check_count(ncols, "ncols")
+        ncols = whole(ncols, "ncols")
     if ax is None:
         fig, ncols = new_figure(), min(n, ncols or even_columns(n, 4))
         axes = add_map_panels(fig, sections, 3.8 if n == 1 else 2.8)

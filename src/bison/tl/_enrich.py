@@ -1,11 +1,10 @@
 """Over-representation of gene sets in a fit's gene groups."""
 
-from numbers import Integral
-
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from bison._data.checks import whole
 from bison._data.gene_sets import GeneSets, name_mismatch, read_gene_sets
 from bison._data.stored import StoredFit, gene_names, read_fit
 from bison._messages import warn
@@ -68,10 +67,8 @@ def enrich(
     ['planted']
     """
     fit = read_fit(adata, key)
-    if not isinstance(min_size, Integral) or min_size < 1:
-        raise ValueError(f"`min_size` must be a positive integer, not {min_size!r}.")
-    if max_size is not None and (not isinstance(max_size, Integral) or max_size < min_size):
-        raise ValueError(f"`max_size` must be None or an integer of at least `min_size={min_size}`, not {max_size!r}.")
+    min_size = whole(min_size, "min_size")
+    max_size = None if max_size is None else whole(max_size, "max_size", least=min_size)
     names, sets = gene_names(adata, gene_symbols), read_gene_sets(gene_sets)
     background = set(names[_could_be_called(fit)])
     groups = {name: set(names[fit.groups.codes == r]) for r, name in enumerate(fit.groups.names) if r > 0}
