@@ -38,8 +38,8 @@ def test_candidates_become_ascending_ints(given, expected):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"model": "Robsut"}, "model=.*Did you mean 'robust'"),
-        ({"model": None}, "model=.*Choose from"),
+        ({"model": "Robsut"}, "`model`.*Did you mean 'robust'"),
+        ({"model": None}, "`model` must be 'published' or 'robust'"),
         ({"n_domains": 0}, "n_domains.*at least 1"),
         ({"n_domains": 2.5}, "n_domains.*whole"),
         ({"n_domains": True}, "n_domains.*whole"),
