@@ -11,6 +11,7 @@ from twin import random_problem
 
 from bison._model import kernel
 from bison._model.chain import advance, make_record, make_state
+from bison._model.compressed import STRIPE
 from bison._model.groups import Table, sample_groups
 from bison._model.transfer import sample_potts
 
@@ -118,6 +119,18 @@ def test_cached_sums_equal_recomputed_ones(after_a_run):
     }
     for name, values in expected.items():
         np.testing.assert_allclose(getattr(state, name), values, atol=1e-9, err_msg=name)
+
+
+@pytest.mark.parametrize("n_spots", [STRIPE, 2 * STRIPE + 7])
+def test_a_gene_that_moves_reaches_the_spots_of_every_stripe(n_spots):
+    problem = random_problem(n_spots, 12, 3, 4, weighted=True, per_gene_null=False)
+    target, (z, rho) = problem.target(), first_labels(problem)
+    state = make_state(target, z, rho, 4)
+    advance(target, state, np.random.default_rng(0), range(5))
+    assert (state.group != rho).any()
+    assert problem.panel().shape == problem.counts.shape
+    y = problem.counts * np.outer(problem.spot_weight, problem.gene_weight)
+    np.testing.assert_allclose(state.spot_sums, (y @ np.eye(5)[state.group]).T[1:], atol=1e-9)
 
 
 def test_the_traced_log_posterior_is_the_collapsed_one_up_to_a_constant(after_a_run):

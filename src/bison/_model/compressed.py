@@ -8,6 +8,9 @@ from scipy import sparse
 from bison._model.inputs import CountSource
 from bison._model.jit import compiled
 
+STRIPE = 2**16
+"""Consecutive spots that two bytes tell apart."""
+
 
 class Compressed(NamedTuple):
     """Rows or columns, laid out as in CSR. Unsigned indices spare the kernels a test for negative ones."""
@@ -44,36 +47,47 @@ def _place(block: Compressed, positions: np.ndarray, out: Compressed) -> None:
 
 def read_rows(counts: CountSource, genes: np.ndarray, order: np.ndarray) -> tuple[Compressed, np.ndarray]:
     """These genes' counts with the spots in this order, and the spots' totals of them. The source is read once."""
-    blocks, lengths, totals = [], np.empty(order.size, np.int64), np.empty(order.size)
+    # One allocation, since the system does not get back the memory of many small blocks once they are freed.
+    n_values, kinds = int(counts.gene_spots[genes].sum()), narrowed(sparse.csr_array((1, genes.size)))[1:]
+    indices, values = (np.empty(n_values, kind.dtype) for kind in kinds)
+    starts, totals = np.zeros(order.size + 1, np.int64), np.empty(order.size)
     for spots, chunk in counts.chunks():
         part = chunk if genes.size == counts.shape[1] else chunk[:, genes]
-        lengths[spots], totals[spots] = np.diff(part.indptr), part @ np.ones(genes.size)
-        blocks.append((spots, narrowed(part)))
-    indptr, positions = np.r_[0, np.cumsum(lengths[order])], np.argsort(order)
-    kinds = blocks[0][1].indices.dtype, np.result_type(*{block.values.dtype for _, block in blocks})
-    rows = Compressed(indptr, *(np.empty(indptr[-1], kind) for kind in kinds))
-    while blocks:
-        spots, block = blocks.pop()
-        _place(block, positions[spots], rows)
+        block, first = narrowed(part), starts[spots.start]
+        values = values.astype(np.result_type(values, block.values), copy=False)
+        indices[first : first + part.nnz], values[first : first + part.nnz] = block.indices, block.values
+        starts[spots.start : spots.stop + 1], totals[spots] = first + block.indptr, part @ np.ones(genes.size)
+    rows = Compressed(np.r_[0, np.cumsum(np.diff(starts)[order])], np.empty_like(indices), np.empty_like(values))
+    _place(Compressed(starts, indices, values), np.argsort(order), rows)
     return rows, totals[order]
 
 
 @compiled()
-def _fill_columns(rows: Compressed, out: Compressed) -> None:
-    for gene in rows.indices:
-        out.indptr[gene + 1] += 1
-    for gene in range(1, out.indptr.size):
-        out.indptr[gene] += out.indptr[gene - 1]
-    free = out.indptr.astype(np.uint64)
-    for spot in range(rows.indptr.size - 1):
-        for e in range(np.uint64(rows.indptr[spot]), np.uint64(rows.indptr[spot + 1])):
-            gene = rows.indices[e]
-            out.indices[free[gene]], out.values[free[gene]] = spot, rows.values[e]
-            free[gene] += np.uint64(1)
+def _fill_columns(rows: Compressed, stripes: int, out: Compressed) -> None:
+    n_spots = rows.indptr.size - 1
+    for stripe in range(stripes):
+        for gene in rows.indices[rows.indptr[stripe * STRIPE] : rows.indptr[min((stripe + 1) * STRIPE, n_spots)]]:
+            out.indptr[gene * stripes + stripe + 1] += 1
+    for run in range(1, out.indptr.size):
+        out.indptr[run] += out.indptr[run - 1]
+    for stripe in range(stripes):
+        free, first = out.indptr[stripe::stripes].astype(np.uint64), stripe * STRIPE
+        for spot in range(first, min(first + STRIPE, n_spots)):
+            for e in range(np.uint64(rows.indptr[spot]), np.uint64(rows.indptr[spot + 1])):
+                gene = rows.indices[e]
+                out.indices[free[gene]], out.values[free[gene]] = spot - first, rows.values[e]
+                free[gene] += np.uint64(1)
+
+
+def n_stripes(n_spots: int) -> int:
+    """The stripes that hold this many spots."""
+    return -(-n_spots // STRIPE)
 
 
 def transposed(rows: Compressed, n_genes: int) -> Compressed:
-    """The same counts, gene by gene."""
-    columns = Compressed(np.zeros(n_genes + 1, np.int64), np.empty(rows.values.size, np.uint32), rows.values.copy())
-    _fill_columns(rows, columns)
+    """The same counts, gene by gene. A gene has a run for each stripe, whose spots are counted from its first."""
+    stripes = n_stripes(rows.indptr.size - 1)
+    indptr = np.zeros(n_genes * stripes + 1, np.int64)
+    columns = Compressed(indptr, np.empty(rows.values.size, np.uint16), np.empty_like(rows.values))
+    _fill_columns(rows, stripes, columns)
     return columns

@@ -25,6 +25,10 @@ class CountSource(Protocol):
     def gene_totals(self) -> np.ndarray:
         """Each gene's counts over all spots, in double precision."""
 
+    @property
+    def gene_spots(self) -> np.ndarray:
+        """The number of spots in which each gene is seen."""
+
     def chunks(self) -> Iterator[tuple[slice, sparse.csr_array]]:
         """Consecutive blocks of rows: float64, sorted int32 indices, no stored zeros. Not to be written to."""
 

@@ -15,6 +15,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
+from bison._model.compressed import STRIPE
 from bison._model.jit import compiled
 from bison._model.state import Record, State, Target
 
@@ -177,7 +178,7 @@ def update_genes(target: Target, state: State, key: np.uint64) -> None:
     spot_weight, gene_weight = target.spot_weight, target.gene_weight
     indptr, spots, values = target.columns
     n_rows, n_domains = log_rate.shape
-    n_sections = factor.shape[0]
+    n_sections, stripes = factor.shape[0], np.uint64((indptr.size - 1) // rho.size)
     for b in range(n_sections):
         for r in range(n_rows):
             cost[b, r] = 0.0
@@ -220,9 +221,11 @@ def update_genes(target: Target, state: State, key: np.uint64) -> None:
                 for k in range(n_domains):
                     blocks[r - 1, k] += sign * by_gene[k, j]
                 sums, w = by_spot[r - 1], sign * gene_weight[j]
-                for e in range(np.uint64(indptr[j]), np.uint64(indptr[j + np.uint64(1)])):
-                    i = spots[e]
-                    sums[i] += w * values[e] * spot_weight[i]
+                for stripe in range(stripes):
+                    at, offset = j * stripes + stripe, stripe * np.uint64(STRIPE)
+                    for e in range(np.uint64(indptr[at]), np.uint64(indptr[at + np.uint64(1)])):
+                        i = offset + spots[e]
+                        sums[i] += w * values[e] * spot_weight[i]
 
 
 @compiled()

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from bison._model.compressed import Compressed, narrowed, read_rows, transposed
+from bison._model.compressed import Compressed, n_stripes, narrowed, read_rows, transposed
 from bison._model.inputs import Tissue
 
 
@@ -30,7 +30,7 @@ class Panel:
     @property
     def shape(self) -> tuple[int, int]:
         """Spots and fitted genes."""
-        return self.size.size, self.columns.indptr.size - 1
+        return self.size.size, (self.columns.indptr.size - 1) // n_stripes(self.size.size)
 
     @property
     def n_sections(self) -> int:

@@ -32,7 +32,7 @@ class Target(NamedTuple):
     rows: Compressed
     """Unweighted counts by spot, shared by all chains and folds."""
     columns: Compressed
-    """The same by gene."""
+    """The same by gene, in stripes of spots."""
     graph: tuple[np.ndarray, np.ndarray]
     section: np.ndarray
     spot_weight: np.ndarray
