@@ -2,6 +2,7 @@
 
 import _thread
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -70,6 +71,15 @@ def test_a_long_step_shows_a_bar_if_asked(progress, capsys):
     assert ("Sampling: 100%" in capsys.readouterr().err) == progress
 
 
+@pytest.fixture
+def interruptible():
+    """A process that a shell starts in the background ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 def test_ctrl_c_ends_the_chains_and_leaves_the_object_alone(monkeypatch):
     adata, run, once, reached = noisy(), kernel.run, threading.Lock(), []
 
