@@ -5,7 +5,7 @@ from typing import Any
 from benchmarks._common import resumable
 from benchmarks.paper import _design as design
 
-REPLICATES = 2
+REPLICATES = 5
 
 
 def choose(**case: Any) -> dict[str, Any]:

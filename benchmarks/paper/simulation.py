@@ -10,7 +10,7 @@ from benchmarks._common import resumable
 from benchmarks.paper import _design as design
 from benchmarks.paper import comparators
 
-REPLICATES, ROBUST_REPLICATES = 50, 2
+REPLICATES, ROBUST_REPLICATES = 50, 10
 
 
 def published(**case: Any) -> dict[str, Any]:
