@@ -4,7 +4,6 @@ import itertools
 import warnings
 from functools import cache
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,12 +50,6 @@ def enrichment_table():
     ]
     table = pd.DataFrame(rows, columns=["group", "term", "fold_enrichment", "qval"])
     return table.assign(pval=table["qval"] / 10)
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 def part(ax, gid):

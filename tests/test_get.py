@@ -2,7 +2,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
-from drawn import close_figures, fitted, texts  # noqa: F401
+from drawn import fitted, texts
 from scipy import stats
 
 import bison

@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from drawn import close_figures, enrichment_table, face_colors, fitted, legend, part, text_faults  # noqa: F401
+from drawn import enrichment_table, face_colors, fitted, legend, part, text_faults
 
 import bison
 from bison._data.colors import domain_palette, group_palette

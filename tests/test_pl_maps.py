@@ -3,7 +3,7 @@ import io
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from drawn import close_figures, face_colors, fitted, legend, part, transferred  # noqa: F401
+from drawn import face_colors, fitted, legend, part, transferred
 from matplotlib.colors import to_hex
 from scipy.spatial.distance import pdist
 

@@ -3,7 +3,7 @@ import tracemalloc
 import anndata as ad
 import numpy as np
 import pytest
-from drawn import close_figures, enrichment_table, face_colors, fitted, legend, part, texts  # noqa: F401
+from drawn import enrichment_table, face_colors, fitted, legend, part, texts
 from scipy import sparse, stats
 
 import bison

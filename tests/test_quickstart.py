@@ -19,8 +19,7 @@ def quickstart(tmp_path, monkeypatch):
         runpy.run_path(SCRIPT, run_name="__main__")
 
     monkeypatch.chdir(tmp_path)
-    yield run
-    plt.close("all")
+    return run
 
 
 def test_it_saves_the_fit_of_a_file_and_a_figure(quickstart, capsys):

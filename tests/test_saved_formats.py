@@ -18,8 +18,7 @@ import bison
 
 @pytest.fixture
 def saved():
-    yield ad.read_h5ad(Path(__file__).parent / "data" / "format_1.h5ad")
-    plt.close("all")
+    return ad.read_h5ad(Path(__file__).parent / "data" / "format_1.h5ad")
 
 
 @pytest.mark.parametrize("key", ["bison", "published"])
