@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bison._data.checks import check_option, check_range, number, whole
+from bison._data.checks import check_fdr, check_option, check_range, whole
 from bison._limits import MAX_CHAINS, MAX_DOMAINS, MAX_GROUPS, MAX_SWEEPS
 from bison._model.inputs import SAMPLER_DEFAULTS, TOP_GENES, Settings
 from bison._model.priors import Priors
@@ -37,8 +37,7 @@ def read_settings(
     groups = _candidates(n_groups, "n_groups", MAX_GROUPS)
     smoothing = read_smoothing(smoothing)
     priors = _priors(priors, domains)
-    if not 0 < number(fdr, "fdr") <= 1:
-        raise ValueError(f"`fdr` must be above 0 and at most 1, not {fdr}. For 5%, pass 0.05.")
+    check_fdr(fdr)
     chains, sweeps = SAMPLER_DEFAULTS[model]
     chains = chains if n_chains is None else whole(n_chains, "n_chains", most=MAX_CHAINS)
     sweeps = sweeps if n_iter is None else whole(n_iter, "n_iter")

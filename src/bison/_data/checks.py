@@ -35,6 +35,12 @@ def check_range(value: Any, name: str, most: float = math.inf) -> None:
         raise ValueError(f"`{name}` must be finite and {allowed}, not {value!r}.")
 
 
+def check_fdr(fdr: Any) -> None:
+    """Refuse anything but a false discovery rate."""
+    if not 0 < number(fdr, "fdr") <= 1:
+        raise ValueError(f"`fdr` must be above 0 and at most 1, not {fdr}. For 5%, pass 0.05.")
+
+
 def check_option(value: Any, name: str, options: Collection[str]) -> None:
     """Refuse anything but one of the options."""
     if not isinstance(value, str) or value not in options:

@@ -26,12 +26,16 @@ def compressed(matrix: sparse.csr_array) -> Compressed:
     return Compressed(matrix.indptr.astype(np.int64), indices, matrix.data)
 
 
+def _gene_type(n_genes: int) -> type[np.unsignedinteger]:
+    return np.uint16 if n_genes <= 2**16 else np.uint32
+
+
 def narrowed(matrix: sparse.csr_array) -> Compressed:
     """A copy with two bytes for each gene and each count, where they fit."""
     whole = matrix.data.max(initial=0) < 2**16 and np.array_equal(matrix.data, np.rint(matrix.data))
     return Compressed(
         matrix.indptr.astype(np.int64),
-        matrix.indices.astype(np.uint16 if matrix.shape[1] <= 2**16 else np.uint32),
+        matrix.indices.astype(_gene_type(matrix.shape[1])),
         matrix.data.astype(np.uint16 if whole else np.float32),
     )
 
@@ -48,8 +52,8 @@ def _place(block: Compressed, positions: np.ndarray, out: Compressed) -> None:
 def read_rows(counts: CountSource, genes: np.ndarray, order: np.ndarray) -> tuple[Compressed, np.ndarray]:
     """These genes' counts with the spots in this order, and the spots' totals of them. The source is read once."""
     # One allocation, since the system does not get back the memory of many small blocks once they are freed.
-    n_values, kinds = int(counts.gene_spots[genes].sum()), narrowed(sparse.csr_array((1, genes.size)))[1:]
-    indices, values = (np.empty(n_values, kind.dtype) for kind in kinds)
+    n_values = int(counts.gene_spots[genes].sum())
+    indices, values = np.empty(n_values, _gene_type(genes.size)), np.empty(n_values, np.uint16)
     starts, totals = np.zeros(order.size + 1, np.int64), np.empty(order.size)
     for spots, chunk in counts.chunks():
         part = chunk if genes.size == counts.shape[1] else chunk[:, genes]

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import textwrap
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from bison._data.checks import whole
+from bison._data.checks import check_fdr, whole
 from bison.pl._layout import add_panel, finish, given_axes, new_figure, panel_size, text_width, unit
 from bison.pl._style import add_colorbar, add_legend, beside, colormap, dot, label_axes, note, plain
 
@@ -62,7 +61,9 @@ def enrichment(
     >>> sets = {f"Programme {name}": list(var.index) for name, var in adata.var.groupby("true_group", observed=True)}
     >>> ax = bison.pl.enrichment(bison.tl.enrich(adata, sets), show=False)
     """
-    _check(table, n_terms, fdr)
+    _check_table(table)
+    n_terms = whole(n_terms, "n_terms")
+    check_fdr(fdr)
     colors, fig = colormap(cmap), None
     groups = sorted({str(name) for name in table["group"]}, key=lambda s: (int(s), s) if s.isdecimal() else (np.inf, s))
     hits = table.loc[table["qval"] <= fdr, list(_COLUMNS)].astype({"group": str, "term": str})
@@ -124,12 +125,9 @@ def _draw_dots(ax: Axes, hits: pd.DataFrame, y: pd.Series, cmap: Colormap, fdr: 
     add_legend(ax, handles, [f"{mark:g}" for mark in marks], "Fold\nenrichment", **style)
 
 
-def _check(table: pd.DataFrame, n_terms: int, fdr: float) -> None:
+def _check_table(table: pd.DataFrame) -> None:
     mend = "Pass the result of `bison.tl.enrich(adata, gene_sets)`."
     if not isinstance(table, pd.DataFrame):
         raise TypeError(f"`table` must be a DataFrame, not {type(table).__name__}. {mend}")
     if missing := [column for column in _COLUMNS if column not in table]:
         raise ValueError(f"`table` lacks the columns {missing}. {mend}")
-    n_terms = whole(n_terms, "n_terms")
-    if not isinstance(fdr, Real) or not 0 < fdr <= 1:
-        raise ValueError(f"`fdr` must be a number above 0 and at most 1, not {fdr!r}.")
