@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.special import betaln, gammaln, softmax
 
 from bison import Priors
-from bison._model.compressed import narrowed, transposed
-from bison._model.panel import Panel
-from bison._model.target import Weights, make_target
+from bison._arrays.compressed import narrowed, transposed
+from bison._arrays.panel import Panel
+from bison._sampler.target import Weights, make_target
 
 
 @dataclass

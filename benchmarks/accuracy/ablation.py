@@ -8,11 +8,13 @@ from unittest.mock import patch
 
 import numpy as np
 
+from bison._domains import short_chains as robust
+from bison._domains import weights
+from bison._domains.ensemble import Ensemble
 from bison._fit import robust as fit
-from bison._model import embedding, mixture, robust, weights
-from bison._model.ensemble import Ensemble
-from bison._model.pooling import consensus
-from bison._model.starts import VIEWS
+from bison._sampler.pooling import consensus
+from bison._starts import embedding, mixture
+from bison._starts.views import VIEWS
 
 
 def _starts_alone(*arguments: Any) -> tuple[Ensemble, Any]:

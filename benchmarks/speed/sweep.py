@@ -10,16 +10,16 @@ from numba import njit
 
 import bison
 from benchmarks._common import load
-from bison._data.arguments import read_settings
-from bison._data.read import read_tissue
-from bison._data.spatialdata import Table
-from bison._model import kernel
-from bison._model.chain import advance
-from bison._model.embedding import embed
-from bison._model.panel import make_panel
-from bison._model.search import search
-from bison._model.target import make_target
-from bison._model.weights import published_weights
+from bison._arrays.panel import make_panel
+from bison._domains.search import search
+from bison._domains.weights import published_weights
+from bison._read.arguments import read_settings
+from bison._read.spatialdata import Table
+from bison._read.tissue import read_tissue
+from bison._sampler import kernel
+from bison._sampler.chain import advance
+from bison._sampler.target import make_target
+from bison._starts.embedding import embed
 
 
 def _compare(adata: AnnData, n_domains: int, n_groups: int, n_sweeps: int) -> dict[str, float]:

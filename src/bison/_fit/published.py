@@ -4,21 +4,21 @@ from itertools import product
 
 import numpy as np
 
+from bison._arrays.inputs import Settings, Tissue
+from bison._arrays.panel import Panel, make_panel
+from bison._arrays.result import Fit
+from bison._arrays.sums import plug_in_factors
+from bison._domains.ensemble import Ensemble, pool_by_dahl
+from bison._domains.long_chains import run_chain
+from bison._domains.weights import published_weights
 from bison._fit.summary import gene_table, report_domains, summarise
 from bison._messages import logger, warn
-from bison._model.embedding import Embedding, embed
-from bison._model.ensemble import Ensemble, pool_by_dahl
-from bison._model.inputs import Settings, Tissue
-from bison._model.panel import Panel, make_panel
-from bison._model.pooling import dahl
-from bison._model.published import run_chain
-from bison._model.result import Fit
-from bison._model.sums import plug_in_factors
-from bison._model.target import Weights, make_target
-from bison._model.tasks import Inline, Runner, stream
-from bison._model.weights import published_weights
+from bison._run.tasks import Inline, Runner, stream
+from bison._sampler.pooling import dahl
+from bison._sampler.target import Weights, make_target
 from bison._selection.candidates import Candidate, as_table
 from bison._selection.micl import GRID, data_term, micl
+from bison._starts.embedding import Embedding, embed
 
 MAX_RHAT = 1.1
 

@@ -3,20 +3,20 @@
 import numpy as np
 from scipy.stats import false_discovery_control
 
+from bison._arrays.inputs import Settings, Tissue
+from bison._arrays.panel import Panel, make_panel
+from bison._arrays.result import Fit
+from bison._domains.short_chains import draw_starts, sample_domains
 from bison._fit.summary import gene_table, report_domains, summarise
+from bison._genes.groups import sample_groups
 from bison._messages import logger, warn
-from bison._model.embedding import Embedding, embed
-from bison._model.groups import sample_groups
-from bison._model.inputs import Settings, Tissue
-from bison._model.panel import Panel, make_panel
-from bison._model.result import Fit
-from bison._model.robust import draw_starts, sample_domains
-from bison._model.tasks import Runner, stream
+from bison._run.tasks import Runner, stream
 from bison._selection.candidates import as_table
 from bison._selection.gene_test import combine, half_pvalues
 from bison._selection.halves import Half, all_gene_sums, fit_half, split
 from bison._selection.n_domains import choose_domains
 from bison._selection.n_groups import choose_groups
+from bison._starts.embedding import Embedding, embed
 
 STRUCTURE_FDR = 0.05
 """A tissue has spatial structure if any gene passes at this level, or at the user's if that is laxer."""

@@ -6,15 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv, gammaincinv
 
-from bison._model.diagnostics import diagnose, traces
-from bison._model.ensemble import Ensemble
-from bison._model.groups import Table
-from bison._model.inputs import Settings, Tissue
-from bison._model.panel import Panel
-from bison._model.pooling import align, dahl, shares
-from bison._model.result import Fit, Genes, Signature, Spots
-from bison._model.smoothing import follow_neighbours, lazy_walk
-from bison._model.sums import (
+from bison._arrays.averaging import follow_neighbours, lazy_walk
+from bison._arrays.inputs import Settings, Tissue
+from bison._arrays.panel import Panel
+from bison._arrays.result import Fit, Genes, Signature, Spots
+from bison._arrays.sums import (
     TINY,
     Sums,
     domain_dispersion,
@@ -23,7 +19,11 @@ from bison._model.sums import (
     pearson_dispersion,
     sum_counts,
 )
-from bison._model.target import has_own_null
+from bison._domains.diagnostics import diagnose, traces
+from bison._domains.ensemble import Ensemble
+from bison._genes.groups import Table
+from bison._sampler.pooling import align, dahl, shares
+from bison._sampler.target import has_own_null
 
 NOT_FITTED = 255
 INTERVAL = {"lower": 0.025, "upper": 0.975}

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bison._model.inputs import Tissue, members
-from bison._model.result import Signature, Spots
-from bison._model.sums import TINY, group_scores
-from bison._model.tasks import Runner, stream
-from bison._model.transfer import label_section
+from bison._arrays.inputs import Tissue, members
+from bison._arrays.result import Signature, Spots
+from bison._arrays.sums import TINY, group_scores
+from bison._domains.labelling import label_section
+from bison._run.tasks import Runner, stream
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from bison._model.sums import TINY, Sums, domain_dispersion, plug_in_factors
+from bison._arrays.sums import TINY, Sums, domain_dispersion, plug_in_factors
 
 MIN_COUNTS = 5.0
 """A gene is tested in a half where its counts, over their dispersion, reach this."""

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bison._model.embedding import Embedding
-from bison._model.inputs import Settings, Tissue
-from bison._model.panel import Panel
-from bison._model.robust import draw_starts, sample_domains
-from bison._model.smoothing import spread
-from bison._model.starts import Effort
-from bison._model.sums import Sums, sum_counts
-from bison._model.tasks import Inline, stream
+from bison._arrays.averaging import spread
+from bison._arrays.inputs import Settings, Tissue
+from bison._arrays.panel import Panel
+from bison._arrays.sums import Sums, sum_counts
+from bison._domains.short_chains import draw_starts, sample_domains
+from bison._run.tasks import Inline, stream
+from bison._starts.embedding import Embedding
+from bison._starts.views import Effort
 
 CHAINS, SWEEPS, EFFORT = 4, 10, Effort(tries=2, n_spots=4_000)
 """A half's domains need only be good enough to test against: their errors cost power, never validity."""

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from bison._model.chain import make_state
-from bison._model.panel import Panel
-from bison._model.sums import TINY
-from bison._model.target import Target
+from bison._arrays.panel import Panel
+from bison._arrays.sums import TINY
+from bison._sampler.chain import make_state
+from bison._sampler.target import Target
 
 GRID = (range(2, 8), range(1, 8))
 """The paper's candidates for the numbers of domains and of groups."""

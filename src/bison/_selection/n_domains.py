@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bison._arrays.inputs import Settings
+from bison._arrays.panel import Panel
+from bison._arrays.sums import TINY, Sums, factors_given_domains, pearson_dispersion, sum_panel
 from bison._limits import MAX_CHOSEN_DOMAINS
 from bison._messages import warn
-from bison._model.embedding import Embedding
-from bison._model.inputs import Settings
-from bison._model.panel import Panel
-from bison._model.pooling import agreement
-from bison._model.sums import TINY, Sums, factors_given_domains, pearson_dispersion, sum_panel
-from bison._model.tasks import Runner
+from bison._run.tasks import Runner
+from bison._sampler.pooling import agreement
 from bison._selection.candidates import Candidate
 from bison._selection.halves import fit_half
+from bison._starts.embedding import Embedding
 
 FIRST_EDGE, WIDEN_BY = 10, 4
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bison._model.groups import Table, sample_groups
-from bison._model.inputs import Settings
-from bison._model.panel import Panel
-from bison._model.sums import factors_given_domains, pearson_dispersion, sum_panel
-from bison._model.tasks import Runner, stream
+from bison._arrays.inputs import Settings
+from bison._arrays.panel import Panel
+from bison._arrays.sums import factors_given_domains, pearson_dispersion, sum_panel
+from bison._genes.groups import Table, sample_groups
+from bison._run.tasks import Runner, stream
 from bison._selection.candidates import Candidate
 from bison._selection.halves import Half
 

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from bison._data.checks import check_option, check_range, whole
+from bison._read.checks import check_option, check_range, whole
 from bison.datasets import _geometry
 from bison.datasets._common import with_truth
 

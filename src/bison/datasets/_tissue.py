@@ -6,7 +6,7 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from bison._data.checks import check_option, check_range, whole
+from bison._read.checks import check_option, check_range, whole
 from bison.datasets import _geometry
 from bison.datasets._common import numbered, with_truth
 

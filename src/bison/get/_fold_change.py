@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bison._data.stored import StoredFit
+from bison._store.stored import StoredFit
 
 _TAIL = 0.025
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bison._data.checks import whole
-from bison._data.stored import StoredFit, gene_names, read_fit
 from bison._messages import logger
+from bison._read.checks import whole
+from bison._store.stored import StoredFit, gene_names, read_fit
 from bison.get._arguments import positions
 from bison.get._fold_change import FoldChanges
 

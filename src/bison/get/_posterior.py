@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bison import _limits
-from bison._data.checks import check_option
-from bison._data.stored import gene_names, read_fit
+from bison._read.checks import check_option
+from bison._store.stored import gene_names, read_fit
 
 if TYPE_CHECKING:
     from anndata import AnnData

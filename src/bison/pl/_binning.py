@@ -10,7 +10,7 @@ import numpy as np
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from bison._model.inputs import CountSource
+    from bison._arrays.inputs import CountSource
 
 MAX_BINS = 300
 """Bins along a side, give or take one for each block."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bison._data.stored import StoredFit, read_fit
+from bison._store.stored import StoredFit, read_fit
 from bison.pl._layout import add_panel, finish, given_axes, new_figure, panel_size
 from bison.pl._style import BAR, LINE, add_colorbar, colormap, frame_matrix, group_label, label_axes
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bison._data.checks import whole
-from bison._data.stored import StoredFit, gene_names, read_fit
+from bison._read.checks import whole
+from bison._store.stored import StoredFit, gene_names, read_fit
 from bison.get._fold_change import FoldChanges
 from bison.pl._binning import MAX_BINS, Side, binned_scores
 from bison.pl._layout import add_panel, finish, given_axes, new_figure, unit
@@ -71,7 +71,7 @@ def heatmap(
     >>> bison.tl.bicluster(adata, 4, 3)
     >>> ax = bison.pl.heatmap(adata, n_genes=4, show=False)
     """
-    from bison._data.counts import read_counts
+    from bison._read.counts.scan import read_counts
 
     fit, colors, fig = read_fit(adata, key), colormap(cmap), None
     n_genes = whole(n_genes, "n_genes", least=0)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
 
-    from bison._data.stored import StoredFit
+    from bison._store.stored import StoredFit
     from bison.pl._sections import Section
 
 MAX_SECTIONS_IN_ROW = 6

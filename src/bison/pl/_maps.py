@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from bison._data.checks import whole
-from bison._data.stored import read_fit
+from bison._read.checks import whole
+from bison._store.stored import read_fit
 from bison.get._arguments import positions
 from bison.pl._layout import arrange, even_columns, finish, given_axes, new_figure
 from bison.pl._map_panels import default_groups, draw_domains, draw_group, draw_uncertainty, group_cells

@@ -14,7 +14,7 @@ from bison._messages import warn
 from bison.get._arguments import Names, positions
 
 if TYPE_CHECKING:
-    from bison._data.stored import StoredFit
+    from bison._store.stored import StoredFit
 
 _THIN = 0.05
 """A section whose depth is below this share of its width is drawn flat."""
@@ -56,8 +56,8 @@ class Section:
 
 def read_panels(fit: StoredFit, section: Names | None, *, image: bool, size: float) -> list[Section]:
     """The sections that were asked for, by default all, in the order of their categories."""
-    from bison._data.coordinates import read_coordinates
-    from bison._data.sections import read_sections
+    from bison._read.space.coordinates import read_coordinates
+    from bison._read.space.sections import read_sections
 
     adata, spatial_key, library_key = fit.adata, fit.params.get("spatial_key", "spatial"), fit.params.get("library_key")
     if isinstance(size, bool) or not isinstance(size, Real) or not 0 < float(size) < np.inf:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bison._data.colors import domain_palette
-from bison._data.stored import read_fit
+from bison._store.colors import domain_palette
+from bison._store.stored import read_fit
 from bison.pl._layout import add_panel, arrange, finish, given_axes, new_figure, unit
 from bison.pl._style import add_legend, counted, label_axes, note
 

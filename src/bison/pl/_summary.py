@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from bison._data.stored import read_fit
 from bison._messages import logger
+from bison._store.stored import read_fit
 from bison.pl._blocks import blocks_size, draw_blocks
 from bison.pl._layout import add_letter, add_panel, arrange, cell_size, even_columns, finish, new_figure
 from bison.pl._map_panels import MAX_SECTIONS_IN_ROW, default_groups, draw_domains, draw_uncertainty, group_cells

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bison._data.colors import domain_palette
-from bison._data.stored import read_fit
+from bison._store.colors import domain_palette
+from bison._store.stored import read_fit
 from bison.get._posterior import TRACES, diagnostics
 from bison.pl._layout import add_panel, arrange, finish, given_axes, new_figure
 from bison.pl._style import add_legend, label_axes

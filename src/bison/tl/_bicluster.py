@@ -8,14 +8,14 @@ import numpy as np
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
-from bison._data import arguments
-from bison._data.keys import Keys
-from bison._data.read import read_gene_factors, read_gene_mask, read_tissue
-from bison._data.spatialdata import resolve_table
-from bison._data.write import check_writable, fit_fields, reading_fields, reading_params, source_of, write
+from bison._arrays.priors import Priors
+from bison._genes.choice import choose_genes
 from bison._messages import logger
-from bison._model.priors import Priors
-from bison._model.variable_genes import choose_genes
+from bison._read import arguments
+from bison._read.spatialdata import resolve_table
+from bison._read.tissue import read_gene_factors, read_gene_mask, read_tissue
+from bison._store.keys import Keys
+from bison._store.write import check_writable, fit_fields, reading_fields, reading_params, source_of, write
 
 
 def bicluster(
@@ -150,7 +150,7 @@ def bicluster(
     arguments.check_sizes(settings, n_spots=table.adata.n_obs, n_genes=genes.size)
 
     from bison._fit import published, robust
-    from bison._model.cluster import open_runner
+    from bison._run.dask_runner import open_runner
 
     with open_runner(client, n_threads, progress) as runner:
         fit = (robust if model == "robust" else published).fit(runner, reading.tissue, genes, supplied, settings)

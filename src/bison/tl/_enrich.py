@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from bison._data.checks import whole
-from bison._data.gene_sets import GeneSets, name_mismatch, read_gene_sets
-from bison._data.stored import StoredFit, gene_names, read_fit
 from bison._messages import warn
+from bison._read.checks import whole
+from bison._read.gene_sets import GeneSets, name_mismatch, read_gene_sets
+from bison._store.stored import StoredFit, gene_names, read_fit
 
 
 def enrich(

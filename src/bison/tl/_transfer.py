@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from bison._data import arguments
-from bison._data.keys import Keys
-from bison._data.matching import positions, shared_genes
-from bison._data.portable import section_reader
-from bison._data.read import read_tissue
-from bison._data.spatialdata import resolve_table
-from bison._data.stored import read_fit
-from bison._data.write import check_writable, reading_fields, reading_params, spot_fields, write
+from bison._arrays.result import Signature
 from bison._messages import logger
-from bison._model.result import Signature
+from bison._read import arguments
+from bison._read.counts.portable import section_reader
+from bison._read.matching import positions, shared_genes
+from bison._read.spatialdata import resolve_table
+from bison._read.tissue import read_tissue
+from bison._store.keys import Keys
+from bison._store.stored import read_fit
+from bison._store.write import check_writable, reading_fields, reading_params, spot_fields, write
 
 
 def transfer(
@@ -100,7 +100,7 @@ def transfer(
     group = np.append(fit.groups.codes, -1)[positions(names, reference.var_names)]
 
     from bison._fit.transfer import Reference, transfer
-    from bison._model.cluster import open_runner
+    from bison._run.dask_runner import open_runner
 
     matched = Reference(signature, own, (group[:, None] == np.arange(fit.n_groups + 1)).astype(float))
     reader = section_reader(reading.counts, remote=client is not None)

@@ -1,0 +1,1 @@
+"""The plain arrays that a fit works on, and passes over them."""

@@ -1,0 +1,97 @@
+"""Sparse counts as compiled code takes them, in the narrowest types that hold them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bison._arrays.inputs import CountSource
+from bison._run.jit import compiled
+
+STRIPE = 2**16
+"""Consecutive spots that two bytes tell apart."""
+
+
+class Compressed(NamedTuple):
+    """Rows or columns, laid out as in CSR. Unsigned indices spare the kernels a test for negative ones."""
+
+    indptr: np.ndarray
+    indices: np.ndarray
+    values: np.ndarray
+
+
+def compressed(matrix: sparse.csr_array) -> Compressed:
+    """A view of a SciPy matrix."""
+    indices = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
+    return Compressed(matrix.indptr.astype(np.int64), indices, matrix.data)
+
+
+def _gene_type(n_genes: int) -> type[np.unsignedinteger]:
+    return np.uint16 if n_genes <= 2**16 else np.uint32
+
+
+def narrowed(matrix: sparse.csr_array) -> Compressed:
+    """A copy with two bytes for each gene and each count, where they fit."""
+    whole = matrix.data.max(initial=0) < 2**16 and np.array_equal(matrix.data, np.rint(matrix.data))
+    return Compressed(
+        matrix.indptr.astype(np.int64),
+        matrix.indices.astype(_gene_type(matrix.shape[1])),
+        matrix.data.astype(np.uint16 if whole else np.float32),
+    )
+
+
+@compiled()
+def _place(block: Compressed, positions: np.ndarray, out: Compressed) -> None:
+    for row in range(positions.size):
+        shift = out.indptr[positions[row]] - block.indptr[row]
+        for e in range(block.indptr[row], block.indptr[row + 1]):
+            out.indices[np.uint64(e + shift)] = block.indices[np.uint64(e)]
+            out.values[np.uint64(e + shift)] = block.values[np.uint64(e)]
+
+
+def read_rows(counts: CountSource, genes: np.ndarray, order: np.ndarray) -> tuple[Compressed, np.ndarray]:
+    """These genes' counts with the spots in this order, and the spots' totals of them. The source is read once."""
+    # One allocation, since the system does not get back the memory of many small blocks once they are freed.
+    n_values = int(counts.gene_spots[genes].sum())
+    indices, values = np.empty(n_values, _gene_type(genes.size)), np.empty(n_values, np.uint16)
+    starts, totals = np.zeros(order.size + 1, np.int64), np.empty(order.size)
+    for spots, chunk in counts.chunks():
+        part = chunk if genes.size == counts.shape[1] else chunk[:, genes]
+        block, first = narrowed(part), starts[spots.start]
+        values = values.astype(np.result_type(values, block.values), copy=False)
+        indices[first : first + part.nnz], values[first : first + part.nnz] = block.indices, block.values
+        starts[spots.start : spots.stop + 1], totals[spots] = first + block.indptr, part @ np.ones(genes.size)
+    rows = Compressed(np.r_[0, np.cumsum(np.diff(starts)[order])], np.empty_like(indices), np.empty_like(values))
+    _place(Compressed(starts, indices, values), np.argsort(order), rows)
+    return rows, totals[order]
+
+
+@compiled()
+def _fill_columns(rows: Compressed, stripes: int, out: Compressed) -> None:
+    n_spots = rows.indptr.size - 1
+    for stripe in range(stripes):
+        for gene in rows.indices[rows.indptr[stripe * STRIPE] : rows.indptr[min((stripe + 1) * STRIPE, n_spots)]]:
+            out.indptr[gene * stripes + stripe + 1] += 1
+    for run in range(1, out.indptr.size):
+        out.indptr[run] += out.indptr[run - 1]
+    for stripe in range(stripes):
+        free, first = out.indptr[stripe::stripes].astype(np.uint64), stripe * STRIPE
+        for spot in range(first, min(first + STRIPE, n_spots)):
+            for e in range(np.uint64(rows.indptr[spot]), np.uint64(rows.indptr[spot + 1])):
+                gene = rows.indices[e]
+                out.indices[free[gene]], out.values[free[gene]] = spot - first, rows.values[e]
+                free[gene] += np.uint64(1)
+
+
+def n_stripes(n_spots: int) -> int:
+    """The stripes that hold this many spots."""
+    return -(-n_spots // STRIPE)
+
+
+def transposed(rows: Compressed, n_genes: int) -> Compressed:
+    """The same counts, gene by gene. A gene has a run for each stripe, whose spots are counted from its first."""
+    stripes = n_stripes(rows.indptr.size - 1)
+    indptr = np.zeros(n_genes * stripes + 1, np.int64)
+    columns = Compressed(indptr, np.empty(rows.values.size, np.uint16), np.empty_like(rows.values))
+    _fill_columns(rows, stripes, columns)
+    return columns

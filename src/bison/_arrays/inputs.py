@@ -1,0 +1,82 @@
+"""What the model is given: checked arrays, with no trace of AnnData."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from bison._arrays.priors import Priors
+
+
+class CountSource(Protocol):
+    """Checked counts, spots by genes, that may not fit in memory."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Spots and genes."""
+
+    @property
+    def spot_totals(self) -> np.ndarray:
+        """Each spot's counts over all genes, in double precision."""
+
+    @property
+    def gene_totals(self) -> np.ndarray:
+        """Each gene's counts over all spots, in double precision."""
+
+    @property
+    def gene_spots(self) -> np.ndarray:
+        """The number of spots in which each gene is seen."""
+
+    def chunks(self) -> Iterator[tuple[slice, sparse.csr_array]]:
+        """Consecutive blocks of rows: float64, sorted int32 indices, no stored zeros. Not to be written to."""
+
+
+@dataclass(frozen=True)
+class Tissue:
+    """One or more sections."""
+
+    counts: CountSource
+    coords: np.ndarray
+    """Spots by 2 or 3, float64."""
+    graph: sparse.csr_array
+    """Symmetric, binary, sorted, with no self-loops and no edges between sections."""
+    section: np.ndarray
+    """Each spot's section, int32 from 0, with none unused."""
+    size_factors: np.ndarray | None = None
+
+    @property
+    def n_sections(self) -> int:
+        """The number of sections."""
+        return int(self.section.max()) + 1
+
+
+def members(section: np.ndarray) -> list[np.ndarray]:
+    """The spots of each section."""
+    order = np.argsort(section, kind="stable").astype(np.int32)
+    return np.split(order, np.cumsum(np.bincount(section))[:-1])
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked arguments of a fit. `None` asks for the model's default."""
+
+    model: Literal["robust", "published"]
+    n_domains: Sequence[int] | None
+    """Ascending candidates; one alone is the user's choice."""
+    n_groups: Sequence[int] | None
+    smoothing: float | None
+    priors: Priors
+    fdr: float
+    n_chains: int
+    n_iter: int
+    burn_in: int
+    seed: int
+    """Below 2**63, so that it can be stored."""
+
+
+SAMPLER_DEFAULTS = {"published": (3, 10_000), "robust": (16, 60)}
+"""Chains and sweeps of each model. Half of the sweeps are burn-in."""
+
+TOP_GENES = {"published": 1_000, "robust": 2_000}

@@ -1,0 +1,134 @@
+"""Passes over the counts: each gene's sums in each section and domain, and what follows from them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from bison._arrays.compressed import Compressed, compressed
+from bison._arrays.inputs import CountSource
+from bison._arrays.panel import Panel
+from bison._run.jit import compiled
+from bison._run.tasks import tick
+
+TINY = 1e-100
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Sums over spots of counts y and size factors s: sections × domains (× genes)."""
+
+    counts: np.ndarray
+    squares_over_size: np.ndarray
+    squares: np.ndarray
+    counts_by_size: np.ndarray
+    n_spots: np.ndarray
+    size: np.ndarray
+    size_squared: np.ndarray
+
+    def __getitem__(self, sections: slice) -> "Sums":
+        return Sums(*(values[sections] for values in vars(self).values()))
+
+
+@compiled()
+def _accumulate(rows: Compressed, cell: np.ndarray, size: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
+    indptr, genes, values = rows
+    for i in range(cell.size):
+        if weight[i] > 0:
+            sums, s, inverse = out[cell[i]], size[i], 1 / size[i]
+            for e in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+                j, y = genes[e], np.float64(values[e])
+                weighted = y * weight[i]
+                sums[j, 0] += weighted
+                sums[j, 1] += weighted * y * inverse
+                sums[j, 2] += weighted * y
+                sums[j, 3] += weighted * s
+
+
+def sum_counts(
+    counts: CountSource | Panel,
+    section: np.ndarray,
+    domain: np.ndarray,
+    shape: tuple[int, int],
+    size: np.ndarray,
+    weight: np.ndarray,
+) -> Sums:
+    """Weighted sums for `shape` sections and domains. Spots of weight or size 0 are left out."""
+    cell, n_cells = section.astype(np.int64) * shape[1] + domain, shape[0] * shape[1]
+    weight = np.where(size > 0, weight, 0.0)
+    out = np.zeros((n_cells, counts.shape[1], 4))
+    if isinstance(counts, Panel):
+        _accumulate(counts.rows, cell, size, weight, out)
+    else:
+        for spots, rows in counts.chunks():
+            _accumulate(compressed(rows), cell[spots], size[spots], weight[spots], out)
+    tick()
+    by_spot = (np.bincount(cell, x, n_cells).reshape(shape) for x in (weight > 0, weight * size, weight * size**2))
+    return Sums(*(out[..., moment].reshape(*shape, -1) for moment in range(4)), *by_spot)
+
+
+def sum_panel(panel: Panel, domain: np.ndarray, n_domains: int, weight: np.ndarray) -> Sums:
+    """Weighted sums of the fitted genes."""
+    return sum_counts(panel, panel.section, domain, (panel.n_sections, n_domains), panel.size, weight)
+
+
+def plug_in_factors(sums: Sums) -> np.ndarray:
+    """Sections by genes: each gene's total over the total size."""
+    return sums.counts.sum(axis=1) / np.maximum(sums.size.sum(axis=1), TINY)[:, None]
+
+
+def factors_given_domains(sums: Sums) -> np.ndarray:
+    """Gene factors that leave to the domains what a section's mix of domains explains.
+
+    Fits counts = factor[section] * rate[domain] * size for each gene by iterative proportional fitting.
+    """
+    factor = plug_in_factors(sums)
+    if len(factor) == 1:
+        return factor
+    by_section, by_domain = sums.counts.sum(axis=1), sums.counts.sum(axis=0)
+    for _ in range(25):
+        rate = (by_domain + 1) / (sums.size.T @ factor + 1)
+        factor = by_section / np.maximum(sums.size @ rate, TINY)
+        factor *= by_section.sum(axis=0) / np.maximum(sums.size.sum(axis=1) @ factor, TINY)
+    return factor
+
+
+def pearson_dispersion(sums: Sums, factor: np.ndarray) -> np.ndarray:
+    """Each gene's variance within domains over a Poisson's, at least 1."""
+    rate = sums.counts.sum(axis=0) / np.maximum(sums.size.T @ factor, TINY)
+    mean = factor[:, None] * rate
+    chi2 = sums.squares_over_size / np.maximum(mean, TINY) - 2 * sums.counts + mean * sums.size[..., None]
+    n_spots = sums.n_spots.sum(axis=1) @ (factor > 0)
+    return np.maximum(chi2.sum(axis=(0, 1)) / np.maximum(n_spots - len(rate), 1), 1)
+
+
+def domain_dispersion(sums: Sums, rate: np.ndarray) -> np.ndarray:
+    """Domains by genes: the variance of a domain's total over a Poisson's. A spot's mean is `rate` times its size.
+
+    A gene's variance may grow as its mean or as the square, and which holds matters when domains differ in depth.
+    Both laws are fitted in each section, and the larger variance is taken.
+    """
+    size, size_squared = sums.size[..., None], sums.size_squared[..., None]
+    mean, mean_squared = rate * size, rate**2 * size_squared
+    chi2 = (sums.squares_over_size / np.maximum(rate, TINY) - 2 * sums.counts + mean).sum(axis=1, keepdims=True)
+    linear = np.maximum(chi2 / np.maximum(sums.n_spots.sum(axis=1) - 1, 1)[:, None, None], 1)
+    excess = (sums.squares - 2 * rate * sums.counts_by_size + mean_squared - mean).sum(axis=1, keepdims=True)
+    quadratic = excess / np.maximum(mean_squared.sum(axis=1, keepdims=True), TINY)
+    variance = np.maximum(linear * mean, mean + quadratic * mean_squared).sum(axis=0)
+    return np.maximum(variance / np.maximum(mean.sum(axis=0), TINY), 1)
+
+
+def group_scores(
+    chunks: Iterable[tuple[slice, sparse.csr_array]],
+    section: np.ndarray,
+    size: np.ndarray,
+    factor: np.ndarray,
+    member: np.ndarray,
+) -> np.ndarray:
+    """Spots by groups: the counts of a group's `member` genes over those expected, or 1 where none are expected."""
+    by_section, scores = factor @ member, np.ones((size.size, member.shape[1]), np.float32)
+    for spots, rows in chunks:
+        expected = size[spots, None] * by_section[section[spots]]
+        np.divide(rows @ member, expected, out=scores[spots], where=expected > 0, casting="unsafe")
+    return scores

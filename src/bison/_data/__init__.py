@@ -1,1 +1,0 @@
-"""AnnData in and out. Nothing below this layer knows AnnData."""

@@ -1,0 +1,1 @@
+"""Chains over the spots, and their pooled estimate."""

@@ -1,0 +1,1 @@
+"""The choice of genes, and their groups given the domains."""

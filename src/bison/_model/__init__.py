@@ -1,1 +1,0 @@
-"""The block model and its sampler, on plain arrays."""

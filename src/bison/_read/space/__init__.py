@@ -1,0 +1,1 @@
+"""Positions, sections and the graph of neighbours."""

@@ -1,0 +1,142 @@
+"""Building the graph of neighbours from coordinates, one section at a time."""
+
+import warnings
+from collections import Counter
+
+import numpy as np
+from scipy import sparse
+
+from bison._arrays.inputs import members
+from bison._read.space.lattice import find_lattice
+
+N_NEIGHBOURS = 6
+_CANDIDATES = 8
+"""Enough to hold a lattice's neighbours when it is stretched."""
+
+_Edges = tuple[np.ndarray, np.ndarray]
+
+
+def build_graph(
+    coords: np.ndarray, section: np.ndarray, array_columns: np.ndarray | None = None
+) -> tuple[sparse.csr_array, str]:
+    """A symmetric graph within each section, and the rule that made it.
+
+    Parameters
+    ----------
+    coords, section
+        Each spot's position and section.
+    array_columns
+        Visium's `array_col`, which tells the axes apart when the coordinates are array rows and columns.
+    """
+    sources, targets, rules = [], [], []
+    for spots in members(section):
+        points = standardise(coords[spots])
+        order, starts = group_positions(points)
+        axis = None if array_columns is None else _matching_axis(points, array_columns[spots])
+        edges, rule = _join(points[order[starts[:-1]]], axis)
+        source, target = edges if len(starts) > len(spots) else _spread(edges, starts)
+        sources.append(spots[order][source])
+        targets.append(spots[order][target])
+        rules.append(rule)
+    uses = Counter(rules)
+    note = ", ".join(rule if len(rules) == 1 else f"{rule} in {n} of {len(rules)} sections" for rule, n in uses.items())
+    return from_edges(np.concatenate(sources), np.concatenate(targets), len(coords)), note
+
+
+def from_edges(source: np.ndarray, target: np.ndarray, n_spots: int) -> sparse.csr_array:
+    """The symmetric graph with these edges: float32 ones, sorted int32 indices."""
+    pairs = source.astype(np.int32, copy=False), target.astype(np.int32, copy=False)
+    directed = sparse.csr_array((np.ones(len(source), np.float32), pairs), shape=(n_spots, n_spots))
+    graph = directed + directed.T
+    graph.sort_indices()
+    graph.data[:] = 1
+    return graph
+
+
+def standardise(coords: np.ndarray) -> np.ndarray:
+    """Positions on a fine grid of their own, so that ties in distance break alike in any unit and offset."""
+    flat = np.flatnonzero(np.ptp(coords, axis=0) == 0)
+    if coords.shape[1] == 3 and len(flat):
+        coords = np.delete(coords, flat[-1], axis=1)
+    low, high = np.quantile(coords, [0.05, 0.95], axis=0, method="nearest")
+    extent = (high - low).max() or np.ptp(coords, axis=0).max() or 1.0
+    return np.rint((coords - low) / extent * 2.0**28)
+
+
+def group_positions(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An order that sorts the points, and where each distinct position starts in it, with the end last."""
+    # Among scattered cells the first axis decides nearly everything, and sorting by one key is far quicker.
+    order = np.argsort(points[:, 0])
+    equal = np.diff(points[order, 0]) == 0
+    tied = np.append(equal, False) | np.append(False, equal)
+    again = np.sort(order[tied])
+    order[tied] = again[np.lexsort(points[again].T[::-1])]
+    ordered = points[order]
+    return order, np.flatnonzero(np.concatenate([[True], (ordered[1:] != ordered[:-1]).any(axis=1), [True]]))
+
+
+def _matching_axis(points: np.ndarray, values: np.ndarray) -> int | None:
+    for axis, along in enumerate(points.T):
+        if np.ptp(along) and np.ptp(values) and abs(np.corrcoef(along, values)[0, 1]) > 1 - 1e-6:
+            return axis
+    return None
+
+
+def _nearest(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's nearest others, closest first, and the distances to them."""
+    with warnings.catch_warnings(record=True):
+        # What squidpy's own dependencies say on import is nothing that our user can act on.
+        warnings.simplefilter("ignore")
+        from squidpy.gr.neighbors import KNNBuilder
+
+    k = min(_CANDIDATES, len(points) - 1)
+    _, found = KNNBuilder(n_neighs=k).build(points)
+    nearest, distances = found.indices.reshape(-1, k), found.data.reshape(-1, k)
+    order = np.argsort(distances, axis=1, kind="stable")
+    return np.take_along_axis(nearest, order, axis=1), np.take_along_axis(distances, order, axis=1)
+
+
+def _join(points: np.ndarray, column_axis: int | None) -> tuple[_Edges, str]:
+    """Directed edges between distinct positions."""
+    if len(points) == 1:
+        return (np.empty(0, np.intp), np.empty(0, np.intp)), "one position"
+    nearest, distances = _nearest(points)
+    if lattice := find_lattice(points, nearest, column_axis):
+        keep = np.column_stack([lattice.joins(points[others] - points) for others in nearest.T])
+        rule = lattice.name
+    else:
+        nearest, distances = nearest[:, :N_NEIGHBOURS], distances[:, :N_NEIGHBOURS]
+        keep = _within_tissue(nearest, distances)
+        rule = f"{N_NEIGHBOURS} nearest neighbours"
+    return (np.nonzero(keep)[0], nearest[keep]), rule
+
+
+def _within_tissue(nearest: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """Which edges cross no gap.
+
+    An edge may be 4 times the section's spacing, and up to 12 times where both of its ends lie in sparse tissue.
+    The factors are a little off whole numbers, which distances on a grid would meet exactly.
+    """
+    k = distances.shape[1]
+    spacing = np.median(distances[:, 1 if k > 3 else 0])
+    local = distances[:, min(2, (k - 1) // 2)]
+    limit = np.clip(3.01 * np.minimum(local[:, None], local[nearest]), 4.01 * spacing, 12.01 * spacing)
+    return distances <= limit
+
+
+def _spread(edges: _Edges, starts: np.ndarray) -> _Edges:
+    """Edges between positions as edges between the spots at them, with a bounded number for each spot."""
+    sizes = np.diff(starts)
+    source, target = edges
+    sources, targets = [], []
+    for rank in range(min(sizes.max(), N_NEIGHBOURS)):
+        more = np.maximum(sizes[source], sizes[target]) > rank
+        source, target = source[more], target[more]
+        sources.append(starts[source] + rank % sizes[source])
+        targets.append(starts[target] + rank % sizes[target])
+    position = np.repeat(np.arange(len(sizes)), sizes)
+    for shift in range(1, N_NEIGHBOURS // 2 + 1):
+        together = np.flatnonzero(position[shift:] == position[:-shift])
+        sources.append(together)
+        targets.append(together + shift)
+    return np.concatenate(sources), np.concatenate(targets)

@@ -1,0 +1,163 @@
+"""The front door: from a table to checked arrays. Nothing here writes to the user's object."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from bison._arrays.inputs import Tissue
+from bison._messages import logger, warn
+from bison._read.counts.scan import Counts, read_counts
+from bison._read.space.coordinates import read_coordinates
+from bison._read.space.graph import read_graph
+from bison._read.space.neighbours import group_positions
+from bison._read.space.overlap import find_overlap
+from bison._read.space.sections import read_sections
+from bison._read.spatialdata import Table
+from bison._read.vectors import read_factors, read_vector
+
+_FEW_SPOTS = 10
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The checked data, and what was chosen on the way."""
+
+    tissue: Tissue
+    counts: Counts
+    section_names: list[str]
+    graph_note: str
+    """How the graph was made."""
+    connectivity_key: str
+    """The key in `obsp` that was read, or is to be written."""
+    new_graph: sparse.csr_matrix | None
+    """The graph to store there, if it was built and the key is free."""
+
+
+def read_tissue(
+    table: Table, *, layer: str | None, spatial_key: str, connectivity_key: str | None, size_factors: Any
+) -> Reading:
+    """Check the counts, positions, sections, size factors and graph, and warn of what the user should know."""
+    adata = table.adata
+    coords = read_coordinates(adata, spatial_key) if table.coords is None else table.coords
+    section, names = read_sections(adata, table.library_key)
+    factors = None if size_factors is None else read_factors(adata, size_factors, "size_factors", "obs")
+    counts = read_counts(adata, layer)
+    if factors is not None:
+        factors = _check_size_factors(factors, counts)
+    _, starts = group_positions(np.column_stack([coords, section]))
+    if len(starts) - 1 == len(names):
+        raise ValueError(
+            f"`spatial_key={spatial_key!r}` puts all spots{' of each section' if len(names) > 1 else ''} at one "
+            "position, so none has a neighbour. Store their real coordinates there."
+        )
+    overlap = find_overlap(adata, coords) if table.library_key is None else None
+    graph = read_graph(adata, coords, section, connectivity_key, likely_section=overlap[1] if overlap else None)
+    logger.info(f"Graph: {graph.note}; {graph.edges.nnz // 2:,} edges among {len(coords):,} spots.")
+
+    if overlap:
+        warn(
+            f"The spots seem to come from {overlap[1].max() + 1} sections that lie on top of each other, and are "
+            f"treated as one. If `adata.obs[{overlap[0]!r}]` names the sections, pass `library_key={overlap[0]!r}`."
+        )
+    else:
+        _warn_of_shared_positions(np.diff(starts))
+    _warn_of_sections(section, names, counts)
+    _warn_of_spots(counts, graph.edges)
+    _warn_of_genes(counts, adata.var_names)
+    return Reading(
+        tissue=Tissue(counts, coords, graph.edges, section, factors),
+        counts=counts,
+        section_names=names,
+        graph_note=graph.note,
+        connectivity_key=graph.key,
+        new_graph=sparse.csr_matrix(graph.edges, copy=True) if graph.is_new else None,
+    )
+
+
+def read_gene_mask(adata: AnnData, mask_var: Any) -> np.ndarray | None:
+    """The genes to fit: `mask_var`, else `var["highly_variable"]`, else `None`. A missing value is false."""
+    if mask_var is None and "highly_variable" not in adata.var:
+        return None
+    given = "highly_variable" if mask_var is None else mask_var
+    name = f"`adata.var[{given!r}]` (`mask_var`)" if isinstance(given, str) else "`mask_var`"
+    if not isinstance(given, str | pd.Series) and np.ndim(given) == 1 and len(given) and isinstance(given[0], str):
+        raise TypeError("`mask_var` must be a mask, not names. Pass `adata.var_names.isin(names)`.")
+    column = read_vector(adata, given, "mask_var", "var").astype(object)
+    # A boolean column with gaps comes back from some files as text.
+    mask = column.isin([True, "True"]).to_numpy()
+    if not (mask | column.isin([False, "False"]).to_numpy() | column.isna().to_numpy()).all():
+        raise TypeError(f"{name} must be true or false for each gene. Compare it with a threshold to get a mask.")
+    if not mask.any():
+        raise ValueError(f"{name} selects no gene. Mark the genes to fit, or drop it to have them chosen.")
+    return mask.copy()
+
+
+def read_gene_factors(adata: AnnData, gene_factors: Any) -> np.ndarray | None:
+    """The supplied factor of each gene, NaN where it has none."""
+    return None if gene_factors is None else read_factors(adata, gene_factors, "gene_factors", "var")
+
+
+def _check_size_factors(factors: np.ndarray, counts: Counts) -> np.ndarray:
+    """An empty spot may have 0 or NaN, which becomes 0."""
+    factors = np.nan_to_num(factors)
+    if bad := int(((factors == 0) & (counts.spot_totals > 0)).sum()):
+        raise ValueError(
+            f"`size_factors` is 0 or NaN for {bad:,} spots that have counts. Give them positive factors, or leave the "
+            "argument out to have them estimated."
+        )
+    return factors
+
+
+def _some(names: Any) -> str:
+    return ", ".join(repr(str(name)) for name in names[:3]) + (", ..." if len(names) > 3 else "")
+
+
+def _warn_of_shared_positions(sizes: np.ndarray) -> None:
+    if sharing := int(sizes[sizes > 1].sum()):
+        mend = (
+            "If they come from several sections, name those in a column of `adata.obs` and pass it as `library_key`."
+            if sharing > 0.2 * sizes.sum()
+            else "Drop them if that position stands for an unknown one."
+        )
+        warn(f"{sharing:,} of {sizes.sum():,} spots share a position with another, and are all kept. {mend}")
+
+
+def _warn_of_sections(section: np.ndarray, names: list[str], counts: Counts) -> None:
+    if small := [names[code] for code in np.flatnonzero(np.bincount(section) < _FEW_SPOTS)]:
+        which = "The section has" if len(names) == 1 else f"Some sections ({_some(small)}) have"
+        warn(f"{which} fewer than {_FEW_SPOTS} spots, so their domains rest on little evidence.")
+    if empty := [names[code] for code in np.flatnonzero(np.bincount(section, counts.spot_totals) == 0)]:
+        warn(f"Some sections ({_some(empty)}) have no counts at all, so their domains mean nothing. Drop them.")
+
+
+def _warn_of_spots(counts: Counts, graph: sparse.csr_array) -> None:
+    n_spots = counts.shape[0]
+    if empty := int((counts.spot_totals == 0).sum()):
+        warn(f"{empty:,} of {n_spots:,} spots have no counts. These empty spots take their neighbours' domain.")
+    if isolated := int((np.diff(graph.indptr) == 0).sum()):
+        warn(f"{isolated:,} of {n_spots:,} spots have no neighbours. These isolated spots go by their counts alone.")
+
+
+def _warn_of_genes(counts: Counts, names: pd.Index) -> None:
+    n_spots, n_genes = counts.shape
+    totals = counts.gene_totals
+    if unseen := int((totals == 0).sum()):
+        logger.info(f"{unseen:,} of {n_genes:,} genes have no counts.")
+    maybe = np.flatnonzero((counts.gene_spots == n_spots) & (totals % n_spots == 0))
+    if len(maybe) and n_spots >= _FEW_SPOTS:
+        values = np.concatenate([chunk[:, maybe].toarray() for _, chunk in counts.chunks()])
+        if len(constant := maybe[np.ptp(values, axis=0) == 0]):
+            warn(
+                f"Some genes ({_some(names[constant])}) are constant: they have the same count in every spot, whatever "
+                "its depth. Drop them if they were not measured."
+            )
+    top = int(totals.argmax())
+    if (share := totals[top] / totals.sum()) > 0.5:
+        warn(
+            f"One gene, {str(names[top])!r}, holds {share:.0%} of all counts, so it sets each spot's depth and the "
+            "other genes will seem to vary against it. Consider dropping it, or pass `size_factors`."
+        )

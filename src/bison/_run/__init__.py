@@ -1,0 +1,1 @@
+"""Threads, Dask, random streams, progress and compiler options."""

@@ -1,0 +1,1 @@
+"""The exact core, to be read beside the paper."""

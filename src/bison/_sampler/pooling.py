@@ -1,0 +1,81 @@
+"""From draws to one partition. No co-clustering matrix is formed: contingency tables give the same answers."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from bison._run.jit import compiled
+
+
+@compiled()
+def _shared_pairs(draws: np.ndarray, settled: np.ndarray) -> np.ndarray:
+    """For each two draws, the ordered pairs that both put together. `settled` counts further, unchanging items."""
+    n_labels = settled.size
+    pairs, table = np.zeros((len(draws), len(draws))), np.zeros((n_labels, n_labels), np.int64)
+    for a in range(len(draws)):
+        for b in range(a + 1):
+            first, second = draws[a], draws[b]
+            for i in range(first.size):
+                table[first[i], second[i]] += 1
+            total = 0.0
+            for k in range(n_labels):
+                table[k, k] += settled[k]
+                for m in range(n_labels):
+                    total += float(table[k, m]) ** 2
+                    table[k, m] = 0
+            pairs[a, b] = pairs[b, a] = total
+    return pairs
+
+
+def shared_pairs(draws: np.ndarray) -> np.ndarray:
+    """Draws by draws: the inner products of their co-clustering matrices."""
+    varies = (draws != draws[0]).any(axis=0)
+    settled = np.bincount(draws[0, ~varies], minlength=int(draws.max()) + 1)
+    return _shared_pairs(np.ascontiguousarray(draws[:, varies]), settled)
+
+
+def dahl(draws: np.ndarray) -> int:
+    """The draw whose co-clustering matrix is closest to the mean one."""
+    pairs = shared_pairs(draws)
+    return int((pairs.diagonal() - 2 * pairs.mean(axis=1)).argmin())
+
+
+def agreement(partitions: np.ndarray) -> np.ndarray:
+    """The adjusted Rand index of each two partitions."""
+    n_items = partitions.shape[1]
+    both = shared_pairs(partitions) - n_items
+    own = both.diagonal()
+    chance = np.outer(own, own) / max(n_items * (n_items - 1), 1)
+    room = (own[:, None] + own) / 2 - chance
+    return np.divide(both - chance, room, out=np.ones_like(room), where=room > 0)
+
+
+def align(draws: np.ndarray, reference: np.ndarray, n_labels: int, *, merge: bool = False) -> np.ndarray:
+    """The draws, each renamed to overlap the reference most. With `merge`, several labels may take one name."""
+    aligned, rows = np.empty_like(draws), reference.astype(np.int32) * n_labels
+    for at, draw in enumerate(draws):
+        table = np.bincount(rows + draw, minlength=n_labels**2).reshape(n_labels, n_labels).T
+        names = table.argmax(axis=1) if merge else linear_sum_assignment(table, maximize=True)[1]
+        aligned[at] = names.astype(np.uint8)[draw]
+    return aligned
+
+
+def shares(draws: np.ndarray, n_labels: int) -> np.ndarray:
+    """Items by labels: the share of the draws."""
+    return np.stack([np.count_nonzero(draws == label, axis=0) for label in range(n_labels)], axis=1) / len(draws)
+
+
+def vote(draws: np.ndarray, reference: np.ndarray, n_labels: int) -> np.ndarray:
+    """Each item's commonest label among the aligned draws, unless that would leave a label unused."""
+    for _ in range(2):
+        votes = shares(align(draws, reference, n_labels), n_labels)
+        votes[np.arange(reference.size), reference] += 1e-6
+        winner = votes.argmax(axis=1).astype(np.uint8)
+        if np.count_nonzero(np.bincount(winner)) < n_labels:
+            break
+        reference = winner
+    return reference
+
+
+def consensus(partitions: np.ndarray, n_labels: int) -> np.ndarray:
+    """The vote of partitions that each use every label, aligned to the most typical one."""
+    return vote(partitions, partitions[agreement(partitions).sum(axis=1).argmax()], n_labels)

@@ -1,0 +1,1 @@
+"""A result into an AnnData, and back."""

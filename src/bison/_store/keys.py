@@ -1,0 +1,26 @@
+"""The names of everything that a fit writes. docs/outputs.md says what each holds."""
+
+from dataclasses import dataclass
+
+FORMAT_VERSION = 1
+
+FIELDS = {
+    "obs": ("domain", "domain_prob"),
+    "obsm": ("domain_probs", "scores", "draws"),
+    "var": ("group", "dg", "dg_prob", "pval", "qval", "fitted"),
+    "varm": ("observed", "expected", "dispersion", "draws"),
+    "uns": ("domain_colors", "group_colors"),
+}
+"""The suffixes that a key owns in each slot of an AnnData, besides `uns[key]` itself."""
+
+
+@dataclass(frozen=True)
+class Keys:
+    """The full names under one `key_added`: `Keys("bison")["domain"]` is `"bison_domain"`."""
+
+    key: str
+
+    def __getitem__(self, field: str) -> str:
+        if not any(field in fields for fields in FIELDS.values()):
+            raise KeyError(field)
+        return f"{self.key}_{field}"

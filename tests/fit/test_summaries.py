@@ -1,0 +1,123 @@
+"""Estimates and criteria against brute-force versions."""
+
+import numpy as np
+import pytest
+from anndata import AnnData
+from scipy import stats
+from sklearn.metrics import adjusted_rand_score
+from sklearn.mixture import GaussianMixture
+from twin import random_problem
+
+from bison._arrays.inputs import Tissue
+from bison._arrays.sums import factors_given_domains, pearson_dispersion, plug_in_factors, sum_counts
+from bison._domains.ensemble import pool_by_dahl, pool_by_vote
+from bison._genes.choice import deviance
+from bison._read.counts.scan import read_counts
+from bison._sampler.pooling import agreement, align, dahl, vote
+from bison._sampler.state import Record
+from bison._selection.micl import data_term, micl
+from bison._starts.mixture import fit_mixture, k_means
+from bison.datasets import tissue
+
+
+def noisy_partitions(rng, n_draws=25, n_items=40):
+    truth = rng.integers(4, size=n_items)
+    noise = (rng.random((n_draws, n_items)) < 0.3) & (np.arange(n_items) > 8)
+    return truth, np.where(noise, rng.integers(4, size=noise.shape), truth).astype(np.uint8)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_dahl_picks_the_draw_closest_to_the_coclustering_matrix(seed):
+    _, draws = noisy_partitions(np.random.default_rng(seed))
+    together = draws[:, :, None] == draws[:, None, :]
+    loss = ((together - together.mean(axis=0)) ** 2).sum(axis=(1, 2))
+    assert loss[dahl(draws)] == pytest.approx(loss.min())
+    assert loss.min() < np.median(loss)
+
+
+def test_agreement_is_the_adjusted_rand_index():
+    _, draws = noisy_partitions(np.random.default_rng(0), n_draws=5)
+    np.testing.assert_allclose(agreement(draws), [[adjusted_rand_score(a, b) for a in draws] for b in draws])
+
+
+def test_renamed_draws_are_aligned_and_outvote_their_noise():
+    rng = np.random.default_rng(0)
+    truth, draws = noisy_partitions(rng)
+    renamed = np.array([rng.permutation(4)[draw] for draw in draws], np.uint8)
+    np.testing.assert_array_equal(align(renamed, truth, 4), draws)
+    np.testing.assert_array_equal(vote(renamed, draws[0], 4), truth)
+
+
+def test_a_draw_that_subdivides_a_domain_agrees_with_it_when_merged():
+    reference, draws = np.array([0, 0, 0, 0, 1, 1, 2]), np.array([[2, 2, 1, 1, 0, 0, 0]], np.uint8)
+    assert align(draws, reference, 3, merge=True).tolist() == [[0, 0, 0, 0, 1, 1, 1]]
+    assert len(set(align(draws, reference, 3)[0])) == 3
+
+
+def test_a_vote_never_empties_a_domain():
+    draws = np.array([[0, 0, 0, 1], [1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0]], np.uint8)
+    assert set(vote(draws, draws[0], 2)) == {0, 1}
+
+
+def test_stuck_chains_are_not_pooled():
+    rng, labels = np.random.default_rng(0), np.array([[0, 0, 1, 1], [0, 1, 0, 1]], np.uint8)
+    records = [
+        Record(np.arange(50), height + rng.normal(size=(3, 50)), np.arange(1), labels[[which]], labels[[which]])
+        for height, which in [(-900, 1), (-100, 0), (-101, 0), (-500, 1)]
+    ]
+    for ensemble in (pool_by_dahl(records, 25), pool_by_vote(records, 25, 2)):
+        assert ensemble.pooled.tolist() == [False, True, True, False]
+        assert ensemble.domain.tolist() == [0, 0, 1, 1]
+
+
+@pytest.mark.parametrize("per_gene_null", [False, True])
+def test_micl_is_the_printed_formula(per_gene_null):
+    n, p, n_domains, n_groups = 30, 20, 3, 2
+    problem = random_problem(n, p, n_domains, n_groups, weighted=False, per_gene_null=per_gene_null, mean=4)
+    rng = np.random.default_rng(1)
+    z, rho = rng.integers(n_domains, size=n), rng.integers(n_groups + 1, size=p)
+    y, exposure, rate = problem.counts, np.outer(problem.size, problem.factor[0]), np.empty((n, p))
+    for i, j in np.ndindex(n, p):
+        genes = [j] if rho[j] == 0 and per_gene_null else np.flatnonzero(rho == rho[j])
+        cells = np.ix_(np.flatnonzero((z == z[i]) | (rho[j] == 0)), genes)
+        rate[i, j] = y[cells].sum() / exposure[cells].sum()
+    p0 = (rho == 0).sum()
+    fit = stats.poisson.logpmf(y, exposure * rate).sum()
+    fit += sum(np.log((z == k).mean()) for k in z) + sum(np.log((rho == r).sum() / (p - p0)) for r in rho if r)
+    penalty = (n_domains - 1) / 2 * np.log(n) + (n_groups - 1) / 2 * np.log(p - p0)
+    penalty += n_domains * n_groups / 2 * np.log(n * (p - p0)) + p0 / 2 * np.log(n)
+    constant = data_term(problem.panel(), problem.factor, step=7)
+    assert micl(problem.target(), z, rho, constant) == pytest.approx(penalty - fit)
+
+
+def test_deviance_is_twice_the_poisson_log_likelihood_ratio_within_sections():
+    adata = tissue(120, 15, 3, 2, n_sections=2, depth=40)
+    y, section = adata.X.toarray(), adata.obs["section"].cat.codes.to_numpy()
+    mean = np.empty(y.shape)
+    for rows in (section == 0, section == 1):
+        mean[rows] = np.outer(y[rows].sum(axis=1), y[rows].sum(axis=0)) / y[rows].sum()
+    expected = 2 * (stats.poisson.logpmf(y, y) - stats.poisson.logpmf(y, mean)).sum(axis=0)
+    np.testing.assert_allclose(deviance(Tissue(read_counts(adata, None), None, None, section)), expected)
+
+
+def test_section_factors_do_not_absorb_a_different_mix_of_domains():
+    rng = np.random.default_rng(0)
+    section = np.repeat([0, 1], 2000)
+    domain = (rng.random(4000) < np.where(section, 0.85, 0.15)).astype(int)
+    batch, rates, dispersion = np.array([[1, 1], [2, 0.5]]), np.array([[10, 60], [50, 10]]), np.array([1.5, 4])
+    y = rng.negative_binomial(batch[section] * rates[domain] / (dispersion - 1), 1 / dispersion)
+    sums = sum_counts(read_counts(AnnData(y), None), section, domain, (2, 2), np.ones(4000), np.ones(4000))
+    factor, plain = factors_given_domains(sums), plug_in_factors(sums)
+    np.testing.assert_allclose(factor[1] / factor[0], batch[1], rtol=0.05)
+    assert not np.allclose(plain[1] / plain[0], batch[1], rtol=0.5)
+    np.testing.assert_allclose(pearson_dispersion(sums, factor), dispersion, rtol=0.1)
+
+
+def test_the_mixture_agrees_with_scikit_learn():
+    rng = np.random.default_rng(0)
+    truth = rng.choice(3, 1500, p=[0.6, 0.3, 0.1])
+    points = (4 * np.eye(3)[truth] + rng.normal(size=(1500, 3)) @ [[1, 0.5, 0], [0, 1, 0.3], [0, 0, 1]]).astype("f4")
+    ours = fit_mixture(points, k_means(points, 3, rng), 3, ridge=0)
+    theirs = GaussianMixture(3, covariance_type="tied", tol=1e-6, n_init=3, random_state=0).fit(points)
+    assert adjusted_rand_score(ours.predict(points), theirs.predict(points)) > 0.99
+    assert ours.score - 1.5 * np.log(2 * np.pi) == pytest.approx(theirs.score(points), abs=2e-3)

@@ -1,0 +1,180 @@
+"""Threads, progress, interrupts, start-up and a real local cluster."""
+
+import _thread
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import anndata as ad
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster, WorkerPlugin
+from threadpoolctl import threadpool_info
+
+import bison
+from bison._run.dask_runner import open_runner
+from bison._run.tasks import Runner, tick
+from bison._sampler import kernel
+from bison.datasets import tissue
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+CALLS = {
+    "robust": {"n_domains": [2, 3, 4], "n_chains": 4},
+    "published": {"n_domains": [2, 3], "n_groups": 2, "model": "published", "n_iter": 100},
+}
+
+
+def noisy():
+    return tissue(400, 60, 3, 2, depth=40)
+
+
+def assert_same(first, second):
+    assert first.obs.equals(second.obs)
+    assert first.var.equals(second.var)
+    np.testing.assert_equal(dict(first.obsm), dict(second.obsm))
+    np.testing.assert_equal(first.uns["bison"], second.uns["bison"])
+
+
+@pytest.mark.parametrize("model", CALLS)
+def test_the_result_depends_on_the_seed_and_not_on_the_threads(model):
+    one, three, other = (
+        bison.tl.bicluster(noisy(), copy=True, n_jobs=n_jobs, rng=seed, **CALLS[model])
+        for n_jobs, seed in [(1, 0), (3, 0), (3, 1)]
+    )
+    assert_same(one, three)
+    assert not np.array_equal(one.obsm["bison_draws"], other.obsm["bison_draws"])
+
+
+def test_blas_has_one_thread_in_tasks_and_is_restored():
+    def threads():
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    before = threads()
+    with open_runner(None, 2, False) as runner:
+        assert set(runner.map("", threads, [()])[0]) == {1}
+    assert threads() == before
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_a_long_step_shows_a_bar_if_asked(progress, capsys):
+    def slow():
+        for _ in range(8):
+            time.sleep(0.1)
+            tick(1 / 8)
+
+    Runner(1, progress).map("Sampling", slow, [()])
+    assert ("Sampling: 100%" in capsys.readouterr().err) == progress
+
+
+@pytest.fixture
+def interruptible():
+    """A process that a shell starts in the background ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
+def test_ctrl_c_ends_the_chains_and_leaves_the_object_alone(monkeypatch):
+    adata, run, once, reached = noisy(), kernel.run, threading.Lock(), []
+
+    def interrupting(*arguments):
+        run(*arguments)
+        reached.append(arguments[-1])
+        if arguments[-1] > 1000 and once.acquire(blocking=False):
+            _thread.interrupt_main()
+
+    monkeypatch.setattr(kernel, "run", interrupting)
+    with pytest.raises(KeyboardInterrupt):
+        bison.tl.bicluster(adata, 3, 2, model="published", n_iter=10_000_000, burn_in=0)
+    for thread in threading.enumerate():
+        if thread.name.startswith("bison"):
+            thread.join()
+    assert max(reached) < 1_000_000
+    assert adata.obs.equals(noisy().obs)
+    assert not adata.uns
+    assert not adata.obsp
+
+
+def python(code, **variables):
+    return subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | variables, capture_output=True, text=True, check=True
+    ).stdout.strip()
+
+
+def test_importing_loads_nothing_heavy():
+    heavy = ["numba", "scanpy", "squidpy", "sklearn", "matplotlib", "arviz_stats", "pooch", "distributed"]
+    code = "import sys, anndata; before = set(sys.modules); import bison; print(*set(sys.modules) - before)"
+    loaded = python(code).split()
+    assert "bison.tl" in loaded
+    assert not set(heavy) & set(loaded)
+
+
+def test_kernels_compile_where_no_cache_can_be_written():
+    """The only locator allowed needs a folder, and is given none, as in a read-only install with no home."""
+    code = "from bison._sampler.kernel import exp_nonpositive as f; print(f(0.0), f.stats.cache_path)"
+    assert python(code, NUMBA_CACHE_LOCATOR_CLASSES="UserProvidedCacheLocator", NUMBA_CACHE_DIR="") == "1.0 None"
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.mark.parametrize("model", CALLS)
+def test_a_cluster_gives_the_local_result(client, model):
+    before = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    remote = bison.tl.bicluster(noisy(), copy=True, client=client, **CALLS[model])
+    assert_same(remote, bison.tl.bicluster(noisy(), copy=True, **CALLS[model]))
+    assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > sum(before.values())
+
+
+@pytest.mark.parametrize("form", ["memory", "backed", "lazy zarr", "zarr"])
+def test_workers_read_and_label_their_own_sections(client, form, tmp_path):
+    adata = tissue(900, 60, 3, 2, n_sections=3, depth=60)[np.random.default_rng(0).permutation(900)].copy()
+    reference = bison.tl.bicluster(adata, 3, 2, library_key="section", n_chains=2, copy=True)
+    stored = adata.copy()
+    if form == "backed":
+        adata.write_h5ad(tmp_path / "atlas.h5ad")
+        stored = ad.read_h5ad(tmp_path / "atlas.h5ad", backed="r")
+    elif form != "memory":
+        import zarr
+
+        adata.write_zarr(tmp_path / "atlas.zarr")
+        read = ad.io.sparse_dataset if form == "zarr" else ad.experimental.read_elem_lazy
+        stored = ad.AnnData(read(zarr.open_group(tmp_path / "atlas.zarr", mode="r")["X"]), adata.obs, adata.var)
+        stored.obsm["spatial"] = adata.obsm["spatial"]
+    bison.tl.transfer(stored, reference, library_key="section", client=client)
+    bison.tl.transfer(adata, reference, library_key="section")
+    np.testing.assert_equal(dict(stored.obsm), dict(adata.obsm))
+
+
+def test_a_worker_may_end_halfway(client, tmp_path):
+    class EndOnce(WorkerPlugin):
+        """The first worker to begin a chain exits, with the shared data that it holds."""
+
+        def transition(self, key, start, finish, **_):
+            if finish == "executing" and "run_chain" in str(key):
+                try:
+                    Path(marker).touch(exist_ok=False)
+                except FileExistsError:
+                    return
+                os._exit(1)
+
+    marker = str(tmp_path / "ended")
+    client.register_plugin(EndOnce(), name="end-once")
+    remote = bison.tl.bicluster(noisy(), copy=True, client=client, **CALLS["robust"])
+    assert Path(marker).exists()
+    assert_same(remote, bison.tl.bicluster(noisy(), copy=True, **CALLS["robust"]))
+
+
+def test_a_client_of_the_wrong_kind_is_refused():
+    with pytest.raises(TypeError, match=r"dask\.distributed\.Client"):
+        bison.tl.bicluster(noisy(), 3, 2, client="localhost")

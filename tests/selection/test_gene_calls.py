@@ -1,0 +1,139 @@
+"""The held-out test and the choice of numbers: small versions of benchmarks/calibration."""
+
+import numpy as np
+import pytest
+from anndata import AnnData
+from scipy import optimize, sparse, stats
+
+import bison
+from bison._arrays.panel import make_panel
+from bison._read.arguments import read_settings
+from bison._read.spatialdata import Table
+from bison._read.tissue import read_tissue
+from bison._selection.gene_test import trend_pvalues
+from bison._selection.halves import fit_half, split
+from bison._starts.embedding import embed
+from bison.datasets import tissue
+
+
+def shuffled(adata, seed):
+    adata.obsm["spatial"] = np.random.default_rng(seed).permutation(adata.obsm["spatial"])
+    return adata
+
+
+def test_the_trend_test_is_the_poisson_likelihood_ratio():
+    rng = np.random.default_rng(0)
+    expected, pattern = rng.uniform(1, 30, (5, 40)), rng.normal(size=(5, 40))
+    observed = rng.poisson(expected * np.exp(pattern * rng.uniform(-0.3, 0.6, 40))).astype(float)
+    for j, pvalue in enumerate(trend_pvalues(observed, expected, pattern)):
+
+        def loss(slope, j=j):
+            mean = expected[:, j] * np.exp(slope * pattern[:, j])
+            return -stats.poisson.logpmf(observed[:, j], mean * observed[:, j].sum() / mean.sum()).sum()
+
+        best = optimize.minimize_scalar(loss)
+        root = np.sign(best.x) * np.sqrt(2 * (loss(0) - best.fun))
+        assert stats.norm.isf(pvalue) == pytest.approx(root, abs=1e-3)
+
+
+def test_hidden_counts_have_no_part_in_a_halfs_domains():
+    adata, rng = tissue(400, 60, 3, 2, effect=1), np.random.default_rng(0)
+    unset = dict.fromkeys(["n_domains", "n_groups", "smoothing", "priors", "n_chains", "n_iter", "burn_in"])
+    settings, visible = read_settings(model="robust", fdr=0.05, rng=0, **unset), split(400, rng)[0]
+
+    def domains(counts):
+        table = Table(AnnData(counts, obsm={"spatial": adata.obsm["spatial"]}), None, None)
+        reading = read_tissue(table, layer=None, spatial_key="spatial", connectivity_key=None, size_factors=None)
+        panel = make_panel(reading.tissue, np.arange(60), None, all_genes=True)
+        part = embed(panel, visible[panel.order], True, np.random.default_rng(0))
+        return fit_half(panel, part, settings, 3).domain
+
+    def scrambled(spots):
+        counts = adata.X.toarray()
+        counts[spots] = rng.permuted(counts[spots], axis=1)
+        return counts
+
+    np.testing.assert_array_equal(domains(scrambled(~visible)), domains(adata.X))
+    assert (domains(scrambled(visible)) != domains(adata.X)).mean() > 0.1
+
+
+@pytest.mark.parametrize("n_domains", [None, 4])
+def test_shuffled_tissue_is_said_to_have_no_structure_and_rarely_has_any_call(n_domains, recwarn):
+    runs = [shuffled(tissue(300, 80, 4, rng=seed), seed) for seed in range(10)]
+    for adata in runs:
+        bison.tl.bicluster(adata, n_domains, n_chains=2)
+    silent = [adata for adata in runs if not adata.var["bison_dg"].any()]
+    assert len(silent) >= 9
+    assert sum("no spatial structure" in str(warning.message) for warning in recwarn) == len(silent)
+    assert {adata.obs["bison_domain"].nunique() for adata in silent} == {n_domains or 1}
+    assert bison.get.markers(silent[0]).empty
+    assert bison.pl.domains(silent[0], show=False) is not None
+
+
+@pytest.mark.parametrize("n_sections", [1, 3])
+def test_planted_nulls_have_valid_pvalues(n_sections):
+    """Null genes that are sparse, overdispersed, correlated and batch-shifted, where depth differs between domains."""
+    pvalues, false_shares = [], []
+    for seed in range(4):
+        rng, real = np.random.default_rng(seed), tissue(900, 150, 4, n_sections=n_sections, null_share=0, rng=seed)
+        thinning = np.array([1, 0.15, 0.5, 0.3])[real.obs["true_domain"].cat.codes]
+        counts = rng.binomial(real.X.toarray(), thinning[:, None])
+        size, shape = counts.sum(axis=1) / counts.sum(axis=1).mean(), np.exp(rng.uniform(-1.5, 2, 500))
+        mean = np.outer(size, np.exp(rng.uniform(-4, 1, 500))) * rng.lognormal(0, 0.6, (900, 5))[:, np.arange(500) % 5]
+        mean *= rng.lognormal(0, 0.5, (n_sections, 500))[real.obs["section"].cat.codes]
+        nulls = rng.poisson(mean * rng.gamma(shape, 1 / shape, mean.shape))
+        adata = AnnData(sparse.csr_array(np.hstack([counts, nulls])), obs=real.obs, obsm=real.obsm.copy())
+        bison.tl.bicluster(adata, 4, 4, library_key="section", size_factors=size, n_chains=4)
+        called = adata.var["bison_dg"].to_numpy()
+        assert called[:150].mean() > 0.8
+        pvalues.append(adata.var["bison_pval"].to_numpy()[150:])
+        false_shares.append(called[150:].sum() / called.sum())
+    assert np.mean(false_shares) <= 0.05
+    assert (np.concatenate(pvalues) <= 0.01).mean() <= 0.015
+    assert (np.concatenate(pvalues) <= 0.05).mean() <= 0.06
+
+
+def test_calls_follow_the_qvalues_and_unfitted_genes_are_tested_too():
+    adata = tissue(600, 120, 3, 3)
+    counts = adata.X.toarray()
+    counts[:, :2] = 0
+    counts[adata.obs["true_domain"].cat.codes.to_numpy().argmax(), 1] = 3
+    adata.X = counts
+    bison.tl.bicluster(adata, 3, 3, n_top_genes=40, fdr=0.01)
+    var = adata.var
+    np.testing.assert_allclose(var["bison_qval"], stats.false_discovery_control(var["bison_pval"]))
+    assert (var["bison_qval"][var["bison_dg"]] <= 0.01).all()
+    assert var["bison_pval"].iloc[:2].tolist() == [1, 1]
+    rest = var.iloc[2:].query("~bison_fitted")
+    assert (rest["bison_dg"] == (rest["true_group"] != "0")).mean() > 0.9
+    assert rest["bison_dg"].sum() > 10
+
+
+def test_the_true_numbers_are_chosen():
+    right = []
+    for seed, (n_domains, n_groups) in enumerate([(3, 2), (4, 5), (6, 3), (8, 4), (12, 6)]):
+        adata = tissue(1500, 150, n_domains, n_groups, rng=seed)
+        bison.tl.bicluster(adata, n_chains=4)
+        params, selection = adata.uns["bison"]["params"], adata.uns["bison"]["selection"]
+        right.append((params["n_domains"] == n_domains, abs(params["n_groups"] - n_groups) <= 1))
+        tried = selection["n_domains"][selection["stage"] == "domains"]
+        assert tried.max() > params["n_domains"]
+        assert selection["n_domains"][selection["chosen"]].tolist() == [params["n_domains"]] * 2
+    assert np.mean(right, axis=0).min() >= 0.8
+
+
+def test_the_users_candidates_are_kept_to_and_their_edge_is_warned_of():
+    adata = tissue(600, 80, 6)
+    with pytest.warns(UserWarning, match="largest tried"):
+        bison.tl.bicluster(adata, [2, 3], [2, 4], n_chains=2)
+    selection = adata.uns["bison"]["selection"]
+    assert list(zip(selection["n_domains"], selection["n_groups"], strict=True)) == [(2, 0), (3, 0), (3, 2), (3, 4)]
+
+
+@pytest.mark.parametrize(("name", "least"), [("mob", 400), ("her2st_H1", 200)])
+def test_real_sections_have_many_calls_and_none_once_shuffled(section, name, least):
+    adata = section(name)
+    assert bison.tl.bicluster(adata, copy=True).var["bison_dg"].sum() >= least
+    with pytest.warns(UserWarning, match="no spatial structure"):
+        bison.tl.bicluster(shuffled(adata, 0))
+    assert not adata.var["bison_dg"].any()
