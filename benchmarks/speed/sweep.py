@@ -14,7 +14,7 @@ from bison._arrays.panel import make_panel
 from bison._domains.search import search
 from bison._domains.weights import published_weights
 from bison._read.arguments import read_settings
-from bison._read.spatialdata import Table
+from bison._read.spatialdata import Source
 from bison._read.tissue import read_tissue
 from bison._sampler import kernel
 from bison._sampler.chain import advance
@@ -26,7 +26,7 @@ def _compare(adata: AnnData, n_domains: int, n_groups: int, n_sweeps: int) -> di
     unset = dict.fromkeys(["n_domains", "n_groups", "smoothing", "priors", "n_chains", "n_iter", "burn_in"])
     settings, rng = read_settings(model="published", fdr=0.05, rng=0, **unset), np.random.default_rng(0)
     reading = read_tissue(
-        Table(adata, None, None), layer=None, spatial_key="spatial", connectivity_key=None, size_factors=None
+        Source(adata, None, None), layer=None, spatial_key="spatial", connectivity_key=None, size_factors=None
     )
     panel = make_panel(reading.tissue, np.arange(adata.n_vars), None, all_genes=False)
     target = make_target(panel, published_weights(panel, settings), settings.priors, n_domains)

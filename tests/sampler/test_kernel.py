@@ -11,7 +11,7 @@ from twin import random_problem
 
 from bison._arrays.compressed import STRIPE
 from bison._domains.labelling import sample_potts
-from bison._genes.groups import Table, sample_groups
+from bison._genes.groups import GeneTable, sample_groups
 from bison._sampler import kernel
 from bison._sampler.chain import advance, make_record, make_state
 
@@ -147,7 +147,7 @@ def test_groups_given_domains_match_the_enumerated_conditional():
     problem = replace(solved("robust")[0], h=0.0)
     z, power = np.array([0, 1, 1, 0]), np.outer(problem.spot_weight, problem.gene_weight)
     exposure = problem.size[:, None] * problem.factor[problem.section]
-    table = Table(*(np.eye(2)[z].T @ (x * power) for x in (problem.counts, exposure)), problem.priors, False)
+    table = GeneTable(*(np.eye(2)[z].T @ (x * power) for x in (problem.counts, exposure)), problem.priors, False)
     draws = sample_groups(table, 2, 1, 200_000, np.random.default_rng(0)).groups
     exact = softmax([problem.log_posterior(z, np.array(rho)) for rho in product(range(3), repeat=4)])
     assert distance(np.ravel_multi_index(draws.T.astype(int), [3] * 4), exact) < BOUND

@@ -8,7 +8,7 @@ from scipy import optimize, sparse, stats
 import bison
 from bison._arrays.panel import make_panel
 from bison._read.arguments import read_settings
-from bison._read.spatialdata import Table
+from bison._read.spatialdata import Source
 from bison._read.tissue import read_tissue
 from bison._selection.gene_test import trend_pvalues
 from bison._selection.halves import fit_half, split
@@ -42,7 +42,7 @@ def test_hidden_counts_have_no_part_in_a_halfs_domains():
     settings, visible = read_settings(model="robust", fdr=0.05, rng=0, **unset), split(400, rng)[0]
 
     def domains(counts):
-        table = Table(AnnData(counts, obsm={"spatial": adata.obsm["spatial"]}), None, None)
+        table = Source(AnnData(counts, obsm={"spatial": adata.obsm["spatial"]}), None, None)
         reading = read_tissue(table, layer=None, spatial_key="spatial", connectivity_key=None, size_factors=None)
         panel = make_panel(reading.tissue, np.arange(60), None, all_genes=True)
         part = embed(panel, visible[panel.order], True, np.random.default_rng(0))

@@ -7,7 +7,7 @@ settle, and is kept if the posterior rose. That is a search and not a Markov mov
 import numpy as np
 
 from bison._arrays.priors import Priors
-from bison._genes.groups import Table, sample_groups, seed_groups, table_of
+from bison._genes.groups import GeneTable, sample_groups, seed_groups, table_of
 from bison._sampler import kernel
 from bison._sampler.chain import advance, make_state
 from bison._sampler.state import State, Target
@@ -38,7 +38,7 @@ def _merge_and_split(state: State, points: np.ndarray, rng: np.random.Generator)
     return fill_empty(domain, range(n_domains), rng)
 
 
-def _reseed_group(state: State, table: Table, rng: np.random.Generator) -> np.ndarray:
+def _reseed_group(state: State, table: GeneTable, rng: np.random.Generator) -> np.ndarray:
     """Dissolve one group, and found it anew by splitting another or the null group."""
     n_groups = state.group_size.size - 1
     freed = int(rng.integers(1, n_groups + 1))

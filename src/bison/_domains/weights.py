@@ -8,7 +8,7 @@ from scipy import sparse
 from bison._arrays.inputs import Settings
 from bison._arrays.panel import Panel
 from bison._arrays.sums import TINY, factors_given_domains, pearson_dispersion, plug_in_factors, sum_panel
-from bison._genes.groups import Table, sample_groups
+from bison._genes.groups import GeneTable, sample_groups
 from bison._sampler.chain import make_state
 from bison._sampler.target import Weights, has_own_null, make_target
 
@@ -49,7 +49,7 @@ def default_strength(graph: sparse.csr_array, dispersion: float) -> float:
     return float(STRENGTH * max(dispersion, 1) / max(graph.nnz / graph.shape[0], 1))
 
 
-def potts_strength(panel: Panel, weights: Weights, table: Table, domain: np.ndarray, group: np.ndarray) -> float:
+def potts_strength(panel: Panel, weights: Weights, table: GeneTable, domain: np.ndarray, group: np.ndarray) -> float:
     """The default h: it follows the Pearson dispersion of the spots' counts in the groups that tell domains apart."""
     n_groups, n_domains = int(group.max()), len(table.counts)
     target = make_target(panel, weights, table.priors, n_domains)
@@ -81,6 +81,6 @@ def robust_weights(
     weights = Weights(settings.smoothing or 0.0, spot, gene, factor, counts.sum(axis=0), per_gene_null)
     if settings.smoothing is not None:
         return weights
-    table = Table(counts * gene, sums.size.T @ factor * gene, settings.priors, per_gene_null)
+    table = GeneTable(counts * gene, sums.size.T @ factor * gene, settings.priors, per_gene_null)
     group = sample_groups(table, shape[1], 1, 1, rng).groups[0]
     return replace(weights, smoothing=potts_strength(panel, weights, table, domain, group))

@@ -21,7 +21,7 @@ from bison._arrays.sums import (
 )
 from bison._domains.diagnostics import diagnose, traces
 from bison._domains.ensemble import Ensemble
-from bison._genes.groups import Table
+from bison._genes.groups import GeneTable
 from bison._sampler.pooling import align, dahl, shares
 from bison._sampler.target import has_own_null
 
@@ -55,7 +55,7 @@ def report_domains(tissue: Tissue, panel: Panel, ensemble: Ensemble) -> Domains:
     return Domains(labels, draws, size, sums, factor, pearson_dispersion(sums, factor))
 
 
-def gene_table(domains: Domains, settings: Settings, factor: np.ndarray, supplied: np.ndarray | None) -> Table:
+def gene_table(domains: Domains, settings: Settings, factor: np.ndarray, supplied: np.ndarray | None) -> GeneTable:
     """All genes' counts and exposures. A gene with no supplied factor gets its plug-in one, on the supplied scale."""
     if supplied is not None:
         known = supplied > 0
@@ -63,10 +63,10 @@ def gene_table(domains: Domains, settings: Settings, factor: np.ndarray, supplie
         factor = np.where(known, supplied, factor * scale)
     weight = 1 / domains.dispersion if settings.model == "robust" else 1
     counts, exposure = domains.sums.counts.sum(axis=0), domains.sums.size.T @ factor
-    return Table(counts * weight, exposure * weight, settings.priors, has_own_null(settings.priors, supplied))
+    return GeneTable(counts * weight, exposure * weight, settings.priors, has_own_null(settings.priors, supplied))
 
 
-def _assign(table: Table, fitted: np.ndarray, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _assign(table: GeneTable, fitted: np.ndarray, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each gene's group and probability of a non-null one: from the draws if fitted, else given their estimate."""
     estimate, n_groups = draws[dahl(draws)], int(draws.max())
     conditional = table.probabilities(table[fitted].rates(estimate, n_groups), np.bincount(estimate))
@@ -76,7 +76,7 @@ def _assign(table: Table, fitted: np.ndarray, draws: np.ndarray) -> tuple[np.nda
     return group, probability
 
 
-def _renumber(table: Table, group: np.ndarray, counted: np.ndarray) -> np.ndarray:
+def _renumber(table: GeneTable, group: np.ndarray, counted: np.ndarray) -> np.ndarray:
     """Drop the groups with no gene, and order the rest by the domain they peak in, the highest peak first."""
     n_groups = int(group.max())
     rates = table[counted].rates(group[counted], n_groups)
@@ -99,7 +99,7 @@ def summarise(
     settings: Settings,
     ensemble: Ensemble,
     domains: Domains,
-    table: Table,
+    table: GeneTable,
     fitted: np.ndarray,
     group_draws: np.ndarray,
     *,

@@ -16,7 +16,7 @@ from bison._starts.views import fill_empty
 
 
 @dataclass(frozen=True)
-class Table:
+class GeneTable:
     """Domains by genes, with the genes' weights multiplied in."""
 
     counts: np.ndarray
@@ -24,8 +24,8 @@ class Table:
     priors: Priors
     per_gene_null: bool
 
-    def __getitem__(self, genes: np.ndarray) -> "Table":
-        return Table(self.counts[:, genes], self.exposure[:, genes], self.priors, self.per_gene_null)
+    def __getitem__(self, genes: np.ndarray) -> "GeneTable":
+        return GeneTable(self.counts[:, genes], self.exposure[:, genes], self.priors, self.per_gene_null)
 
     def posterior(self, group: np.ndarray, n_groups: int) -> tuple[np.ndarray, np.ndarray]:
         """Shapes and rates of the Gamma posteriors of the block rates. Row 0 is the null group."""
@@ -58,13 +58,13 @@ class Table:
         return softmax(fits + np.log(weights)[:, None], axis=0)
 
 
-def table_of(target: Target, state: State, priors: Priors) -> Table:
+def table_of(target: Target, state: State, priors: Priors) -> GeneTable:
     """The table of a chain's present domains."""
     exposure = np.maximum(state.domain_exposure, 0).T @ target.factor
-    return Table(np.maximum(state.gene_sums, 0), exposure, priors, target.prior.per_gene_null)
+    return GeneTable(np.maximum(state.gene_sums, 0), exposure, priors, target.prior.per_gene_null)
 
 
-def seed_groups(table: Table, n_groups: int, rng: np.random.Generator) -> np.ndarray:
+def seed_groups(table: GeneTable, n_groups: int, rng: np.random.Generator) -> np.ndarray:
     """Labels with no group empty: k-means++ in Poisson deviance, the null group being a centre from the outset."""
     counts, exposure = table.counts, table.exposure
     level = (counts.sum() + 1) / (exposure.sum() + 1)
@@ -83,7 +83,7 @@ def seed_groups(table: Table, n_groups: int, rng: np.random.Generator) -> np.nda
     return fill_empty(group, range(1, n_groups + 1), rng)
 
 
-def _as_target(table: Table) -> Target:
+def _as_target(table: GeneTable) -> Target:
     """The posterior of the groups as the kernel takes it: each domain is one spot, in a section of its own."""
     n_domains, n_genes = table.counts.shape
     panel = blank_panel(sparse.csr_array((n_domains, n_domains)), np.arange(n_domains), np.ones(n_domains), n_genes)
@@ -92,7 +92,7 @@ def _as_target(table: Table) -> Target:
     return holding(make_target(panel, weights, table.priors, n_domains), spots=True)
 
 
-def sample_groups(table: Table, n_groups: int, tries: int, n_draws: int, rng: np.random.Generator) -> Record:
+def sample_groups(table: GeneTable, n_groups: int, tries: int, n_draws: int, rng: np.random.Generator) -> Record:
     """Draws of the groups, from the best of several short chains."""
     target, settle = _as_target(table), 20
     found = []

@@ -14,7 +14,7 @@ from bison._read.space.coordinates import check_coordinates
 
 
 @dataclass(frozen=True)
-class Table:
+class Source:
     """The table of a call."""
 
     adata: AnnData
@@ -25,12 +25,12 @@ class Table:
     """As given, or the table's region key if it annotates several regions."""
 
 
-def resolve_table(data: Any, table_key: str | None, *, spatial_key: str, library_key: str | None) -> Table:
+def resolve_table(data: Any, table_key: str | None, *, spatial_key: str, library_key: str | None) -> Source:
     """The AnnData itself, or a SpatialData's table with what its elements add. One table alone needs no key."""
     if isinstance(data, AnnData):
         if table_key is not None:
             raise ValueError(f"`table_key={table_key!r}` names a table of a SpatialData. Leave it out for an AnnData.")
-        return Table(data, None, library_key)
+        return Source(data, None, library_key)
     # Whoever holds a SpatialData has imported its package.
     package = sys.modules.get("spatialdata")
     if package is None or not isinstance(data, package.SpatialData):
@@ -49,13 +49,13 @@ def resolve_table(data: Any, table_key: str | None, *, spatial_key: str, library
     adata = look_up(data.tables, table_key, argument="table_key", where="sdata.tables")
     links = adata.uns.get("spatialdata_attrs")
     if not links or links.get("region_key") is None:
-        return Table(adata, None, library_key)
+        return Source(adata, None, library_key)
     regions = adata.obs[links["region_key"]]
     if library_key is None and regions.nunique() > 1:
         library_key = links["region_key"]
     if not isinstance(spatial_key, str) or spatial_key in adata.obsm or _misspelt(spatial_key, adata):
-        return Table(adata, None, library_key)
-    return Table(adata, _centroids(data, regions, adata.obs[links["instance_key"]], spatial_key), library_key)
+        return Source(adata, None, library_key)
+    return Source(adata, _centroids(data, regions, adata.obs[links["instance_key"]], spatial_key), library_key)
 
 
 def _misspelt(spatial_key: str, adata: AnnData) -> bool:

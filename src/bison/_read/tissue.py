@@ -16,7 +16,7 @@ from bison._read.space.graph import read_graph
 from bison._read.space.neighbours import group_positions
 from bison._read.space.overlap import find_overlap
 from bison._read.space.sections import read_sections
-from bison._read.spatialdata import Table
+from bison._read.spatialdata import Source
 from bison._read.vectors import read_factors, read_vector
 
 _FEW_SPOTS = 10
@@ -38,7 +38,7 @@ class Reading:
 
 
 def read_tissue(
-    table: Table, *, layer: str | None, spatial_key: str, connectivity_key: str | None, size_factors: Any
+    table: Source, *, layer: str | None, spatial_key: str, connectivity_key: str | None, size_factors: Any
 ) -> Reading:
     """Check the counts, positions, sections, size factors and graph, and warn of what the user should know."""
     adata = table.adata

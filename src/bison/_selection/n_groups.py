@@ -7,7 +7,7 @@ import numpy as np
 from bison._arrays.inputs import Settings
 from bison._arrays.panel import Panel
 from bison._arrays.sums import factors_given_domains, pearson_dispersion, sum_panel
-from bison._genes.groups import Table, sample_groups
+from bison._genes.groups import GeneTable, sample_groups
 from bison._run.tasks import Runner, stream
 from bison._selection.candidates import Candidate
 from bison._selection.halves import Half
@@ -17,19 +17,19 @@ MIN_GAIN = 0.015
 """A group must add this share of the best candidate's gain over no groups."""
 
 
-def _tables(panel: Panel, half: Half, n_domains: int, settings: Settings) -> tuple[Table, Table]:
+def _tables(panel: Panel, half: Half, n_domains: int, settings: Settings) -> tuple[GeneTable, GeneTable]:
     """The visible and the hidden spots' tables. Each has its own gene factors, so only the patterns are predicted."""
     seen, unseen = (sum_panel(panel, half.domain, n_domains, mask) for mask in (half.visible, half.hidden))
     factors = [factors_given_domains(sums) for sums in (seen, unseen)]
     weight, priors = 1 / pearson_dispersion(seen, factors[0]), replace(settings.priors, b=1.0)
     first, second = (
-        Table(sums.counts.sum(axis=0) * weight, sums.size.T @ factor * weight, priors, False)
+        GeneTable(sums.counts.sum(axis=0) * weight, sums.size.T @ factor * weight, priors, False)
         for sums, factor in zip((seen, unseen), factors, strict=True)
     )
     return first, second
 
 
-def _gains(tables: list[tuple[Table, Table]], n_groups: int, rng: np.random.Generator) -> np.ndarray:
+def _gains(tables: list[tuple[GeneTable, GeneTable]], n_groups: int, rng: np.random.Generator) -> np.ndarray:
     """Each gene's hidden log likelihood in its group, over that with no pattern."""
     gains = []
     for seen, unseen in tables:

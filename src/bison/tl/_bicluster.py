@@ -14,8 +14,10 @@ from bison._messages import logger
 from bison._read import arguments
 from bison._read.spatialdata import resolve_table
 from bison._read.tissue import read_gene_factors, read_gene_mask, read_tissue
+from bison._store.fields import fit_fields
 from bison._store.keys import Keys
-from bison._store.write import check_writable, fit_fields, reading_fields, reading_params, source_of, write
+from bison._store.provenance import reading_fields, reading_params, source_of
+from bison._store.write import check_writable, write
 
 
 def bicluster(

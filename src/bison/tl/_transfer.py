@@ -13,9 +13,11 @@ from bison._read.counts.portable import section_reader
 from bison._read.matching import positions, shared_genes
 from bison._read.spatialdata import resolve_table
 from bison._read.tissue import read_tissue
+from bison._store.fields import spot_fields
 from bison._store.keys import Keys
+from bison._store.provenance import reading_fields, reading_params
 from bison._store.stored import read_fit
-from bison._store.write import check_writable, reading_fields, reading_params, spot_fields, write
+from bison._store.write import check_writable, write
 
 
 def transfer(

@@ -1,0 +1,63 @@
+"""A result as the fields of an AnnData."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bison._arrays.result import Fit, Spots
+from bison._store.colors import domain_palette, group_palette
+from bison._store.keys import FIELDS, FORMAT_VERSION, Keys
+from bison._version import __version__
+
+Fields = dict[str, dict[str, Any]]
+"""Values by the slot of an AnnData and their full name in it."""
+
+
+def _numbered(codes: np.ndarray, n_categories: int) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes.astype(np.int16), [str(number) for number in range(n_categories)])
+
+
+def storable(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Without what the file formats cannot hold: None is left out, and tuples become arrays."""
+    return {
+        name: storable(value) if isinstance(value, dict) else np.array(value) if isinstance(value, tuple) else value
+        for name, value in values.items()
+        if value is not None
+    }
+
+
+def spot_fields(keys: Keys, spots: Spots, params: Mapping[str, Any]) -> Fields:
+    """What both a fit and a transfer write."""
+    n_spots, n_domains = spots.probabilities.shape
+    counted = {"version": __version__, "n_domains": n_domains, "n_groups": spots.scores.shape[1] - 1}
+    return {
+        "obs": {
+            keys["domain"]: _numbered(spots.domain, n_domains),
+            keys["domain_prob"]: spots.probabilities[np.arange(n_spots), spots.domain],
+        },
+        "obsm": storable(
+            {keys["domain_probs"]: spots.probabilities, keys["scores"]: spots.scores, keys["draws"]: spots.draws}
+        ),
+        "uns": {
+            keys.key: {"format_version": FORMAT_VERSION, "params": storable({**params, **counted})},
+            keys["domain_colors"]: domain_palette(n_domains),
+            keys["group_colors"]: group_palette(spots.scores.shape[1]),
+        },
+    }
+
+
+def fit_fields(keys: Keys, fit: Fit, names: pd.Index, params: Mapping[str, Any]) -> Fields:
+    """What `tl.bicluster` writes."""
+    genes = fit.genes
+    fields = spot_fields(keys, fit.spots, params)
+    group = _numbered(genes.group, fit.spots.scores.shape[1])
+    columns = {"group": group, "dg": genes.group > 0, "dg_prob": genes.probability}
+    columns |= storable({"pval": genes.pval, "qval": genes.qval, "fitted": genes.fitted})
+    fields["var"] = {keys[name]: values for name, values in columns.items()}
+    fields["varm"] = {keys[name]: np.ascontiguousarray(getattr(genes, name)) for name in FIELDS["varm"]}
+    signature = {"genes": np.array(names[genes.fitted], dtype=object), **asdict(fit.signature)}
+    fields["uns"][keys.key] |= fit.tables | {"signature": signature}
+    return fields
