@@ -74,6 +74,7 @@ class Settings:
     burn_in: int
     seed: int
     """Below 2**63, so that it can be stored."""
+    min_log2fc: float = 0.0
 
 
 SAMPLER_DEFAULTS = {"published": (3, 10_000), "robust": (16, 60)}

@@ -30,6 +30,7 @@ def read_settings(
     n_iter: Any,
     burn_in: Any,
     rng: Any,
+    min_log2fc: Any = 0,
 ) -> Settings:
     """Check the arguments of a fit and fill in the sampler's defaults."""
     check_option(model, "model", SAMPLER_DEFAULTS)
@@ -38,6 +39,9 @@ def read_settings(
     smoothing = read_smoothing(smoothing)
     priors = _priors(priors, domains)
     check_fdr(fdr)
+    check_range(min_log2fc, "min_log2fc")
+    if model == "published" and min_log2fc:
+        raise ValueError("The published model cannot honour `min_log2fc`. Leave it out, or use the default model.")
     chains, sweeps = SAMPLER_DEFAULTS[model]
     chains = chains if n_chains is None else whole(n_chains, "n_chains", most=MAX_CHAINS)
     sweeps = sweeps if n_iter is None else whole(n_iter, "n_iter")
@@ -51,7 +55,10 @@ def read_settings(
             f"`burn_in={burn_in}` leaves no draws of `n_iter={sweeps}`, which includes it. Lower `burn_in` or raise "
             "`n_iter`."
         )
-    return Settings(model, domains, groups, smoothing, priors, float(fdr), chains, sweeps, burn_in, read_seed(rng))
+    seed = read_seed(rng)
+    return Settings(
+        model, domains, groups, smoothing, priors, float(fdr), chains, sweeps, burn_in, seed, float(min_log2fc)
+    )
 
 
 def read_smoothing(smoothing: Any) -> float | None:

@@ -37,6 +37,7 @@ def bicluster(
     smoothing: float | None = None,
     priors: Priors | None = None,
     fdr: float = 0.05,
+    min_log2fc: float = 0,
     n_chains: int | None = None,
     n_iter: int | None = None,
     burn_in: int | None = None,
@@ -86,6 +87,8 @@ def bicluster(
         The other hyperparameters.
     fdr
         The false discovery rate of the robust model's gene calls.
+    min_log2fc
+        A gene whose contrast between domains, `var["bison_log2fc"]`, is smaller goes to group `"0"`.
     n_chains
         By default 16 (robust) or 3 (published).
     n_iter
@@ -114,8 +117,8 @@ def bicluster(
 
         - `obs`: `bison_domain`, `bison_domain_prob`
         - `obsm`: `bison_domain_probs`, `bison_scores`, `bison_draws`
-        - `var`: `bison_group`, `bison_dg`, `bison_dg_prob`, `bison_fitted`, and for the robust model `bison_pval` and
-          `bison_qval`
+        - `var`: `bison_group`, `bison_dg`, `bison_dg_prob`, `bison_log2fc`, `bison_fitted`, and for the robust model
+          `bison_pval` and `bison_qval`
         - `varm`: `bison_observed`, `bison_expected`, `bison_dispersion`, `bison_draws`
         - `uns`: `bison`, `bison_domain_colors`, `bison_group_colors`
         - `obsp`: `spatial_connectivities`, if the graph was built
@@ -139,6 +142,7 @@ def bicluster(
         n_iter=n_iter,
         burn_in=burn_in,
         rng=rng,
+        min_log2fc=min_log2fc,
     )
     n_top, n_threads = arguments.read_n_top_genes(n_top_genes, model), arguments.read_n_jobs(n_jobs)
     arguments.check_key(key_added)
@@ -166,6 +170,7 @@ def bicluster(
         "smoothing": fit.smoothing,
         "priors": asdict(settings.priors),
         "fdr": settings.fdr,
+        "min_log2fc": settings.min_log2fc,
         "n_chains": settings.n_chains,
         "n_iter": settings.n_iter,
         "burn_in": settings.burn_in,
