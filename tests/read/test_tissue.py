@@ -30,9 +30,9 @@ def make(kind="square", n_sections=1, side=15):
     return adata
 
 
-def read(adata, library_key=None, **arguments):
-    table = resolve_table(adata, None, spatial_key="spatial", library_key=library_key)
-    defaults = {"layer": None, "spatial_key": "spatial", "connectivity_key": None, "size_factors": None}
+def read(adata, library_key=None, spatial_key="spatial", **arguments):
+    table = resolve_table(adata, None, spatial_key=spatial_key, library_key=library_key)
+    defaults = {"layer": None, "connectivity_key": None, "batch_key": None, "size_factors": None, "aside": None}
     return read_tissue(table, **{**defaults, **arguments})
 
 

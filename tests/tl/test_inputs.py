@@ -399,7 +399,8 @@ def test_only_the_documented_fields_change(call):
     assert repr(np.random.get_bit_generator().state) == random_state
     assert {name: after[name] for name in before} == before
     documented = {(slot, f"bison_{field}") for slot, fields in FIELDS.items() for field in fields}
-    assert set(after) - set(before) <= documented | {("uns", "bison"), ("obsp", GRAPH)}
+    graph = {("obsp", GRAPH), ("obsp", "spatial_distances"), ("uns", "spatial_neighbors")}
+    assert set(after) - set(before) <= documented | graph | {("uns", "bison")}
 
 
 def test_copy_leaves_the_original_alone(clean):

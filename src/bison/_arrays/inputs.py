@@ -45,6 +45,8 @@ class Tissue:
     section: np.ndarray
     """Each spot's section, int32 from 0, with none unused."""
     size_factors: np.ndarray | None = None
+    batch: np.ndarray | None = None
+    """Each spot's batch, coded like `section`, if the user named any. It may hold several sections or part of one."""
 
     @property
     def n_sections(self) -> int:

@@ -1,7 +1,8 @@
-"""Labelling sections with a reference's domains, one task each."""
+"""Labelling sections with a reference's domains, one task for each batch."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,23 @@ from bison._arrays.inputs import Tissue, members
 from bison._arrays.result import Signature, Spots
 from bison._arrays.sums import TINY, group_scores
 from bison._domains.labelling import label_section
+from bison._messages import logger
 from bison._run.tasks import Runner, stream
+
+SENT_AT_ONCE = 8
+"""Batches that the caller holds at a time when it has to read for the workers."""
+
+Load = Callable[[], sparse.csr_array | None]
+
+
+class Reader(Protocol):
+    """Turns spots into what a task calls for their counts."""
+
+    def in_place(self, spots: np.ndarray) -> Load:
+        """The task reads them where they are stored, and gets `None` if it cannot."""
+
+    def sent(self, spots: np.ndarray) -> Load:
+        """They are read now, and travel with the task."""
 
 
 @dataclass(frozen=True)
@@ -25,13 +42,15 @@ class Reference:
 
 
 def _label(
-    read: Callable[[], sparse.csr_array],
+    read: Load,
     graph: sparse.csr_array,
     reference: Reference,
     smoothing: float | None,
     seed: int,
-) -> tuple[Spots, float]:
+) -> tuple[Spots, float] | None:
     rows = read()
+    if rows is None:
+        return None
     domain, probabilities, smoothing = label_section(
         rows[:, reference.genes], graph, reference.signature, smoothing, stream(seed, "transfer")
     )
@@ -44,16 +63,29 @@ def _label(
 def transfer(
     runner: Runner,
     tissue: Tissue,
-    reader: Callable[[np.ndarray], Callable[[], sparse.csr_array]],
+    reader: Reader,
     reference: Reference,
     smoothing: float | None,
     seed: int,
 ) -> tuple[Spots, Sequence[float]]:
-    """The labels, and each section's Potts strength. `reader(spots)` gives what a task calls to load their counts."""
-    parts = members(tissue.section)
+    """The labels, and each batch's Potts strength. By default each section is a batch."""
+    parts = members(tissue.section if tissue.batch is None else tissue.batch)
     runner.share(reference)
-    tasks = [(reader(spots), tissue.graph[spots][:, spots], reference, smoothing, seed) for spots in parts]
-    sections, strengths = zip(*runner.map("Labelling sections", _label, tasks), strict=True)
+
+    def label(which: Sequence[int], load: Callable[[np.ndarray], Load]) -> dict[int, tuple[Spots, float]]:
+        tasks = [(load(parts[at]), tissue.graph[parts[at]][:, parts[at]], reference, smoothing, seed) for at in which]
+        results = zip(which, runner.map("Labelling sections", _label, tasks), strict=True)
+        return {at: result for at, result in results if result is not None}
+
+    done = label(range(len(parts)), reader.in_place)
+    if unread := [at for at in range(len(parts)) if at not in done]:
+        logger.info(
+            f"Workers could not read the counts of {len(unread)} of {len(parts)} batches, so they are sent from here. "
+            "It is faster to open the file read-only, by an absolute path that every machine has."
+        )
+    for start in range(0, len(unread), SENT_AT_ONCE):
+        done |= label(unread[start : start + SENT_AT_ONCE], reader.sent)
+    sections, strengths = zip(*(done[at] for at in range(len(parts))), strict=True)
     back = np.argsort(np.concatenate(parts))
     fields = ("domain", "probabilities", "scores")
     return Spots(*(np.concatenate([getattr(spots, name) for spots in sections])[back] for name in fields)), strengths

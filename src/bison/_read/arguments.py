@@ -31,6 +31,7 @@ def read_settings(
     burn_in: Any,
     rng: Any,
     min_log2fc: Any = 0,
+    batch_key: Any = None,
 ) -> Settings:
     """Check the arguments of a fit and fill in the sampler's defaults."""
     check_option(model, "model", SAMPLER_DEFAULTS)
@@ -40,8 +41,9 @@ def read_settings(
     priors = _priors(priors, domains)
     check_fdr(fdr)
     check_range(min_log2fc, "min_log2fc")
-    if model == "published" and min_log2fc:
-        raise ValueError("The published model cannot honour `min_log2fc`. Leave it out, or use the default model.")
+    for name, given in {"min_log2fc": min_log2fc, "batch_key": batch_key is not None}.items():
+        if model == "published" and given:
+            raise ValueError(f"The published model cannot honour `{name}`. Leave it out, or use the default model.")
     chains, sweeps = SAMPLER_DEFAULTS[model]
     chains = chains if n_chains is None else whole(n_chains, "n_chains", most=MAX_CHAINS)
     sweeps = sweeps if n_iter is None else whole(n_iter, "n_iter")

@@ -2,15 +2,16 @@
 
 import sys
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from bison._messages import logger
+from bison._messages import logger, warn
 from bison._read.names import look_up, suggest
 from bison._read.space.coordinates import check_coordinates
+from bison._read.space.fields import LOCAL, find_slide
 
 
 @dataclass(frozen=True)
@@ -21,16 +22,50 @@ class Source:
     """The object to write into."""
     coords: np.ndarray | None
     """Positions taken from the annotated elements, when the table has none."""
+    spatial_key: str
+    """As given, or the entry with the slide's positions if the default one is local to fields of view."""
     library_key: str | None
-    """As given, or the table's region key if it annotates several regions."""
+    """As given, or the table's region key if it annotates several regions that are not fields of view."""
+    one_section: bool
+    """Whether the user said that there is one section."""
 
 
-def resolve_table(data: Any, table_key: str | None, *, spatial_key: str, library_key: str | None) -> Source:
+def resolve_table(
+    data: Any, table_key: str | None, *, spatial_key: str, library_key: str | Literal[False] | None
+) -> Source:
     """The AnnData itself, or a SpatialData's table with what its elements add. One table alone needs no key."""
+    adata, one_section = _table(data, table_key), library_key is False
+    sections = None if library_key is False else library_key
+    slide = _slide(adata, sections) if isinstance(spatial_key, str) else None
+    if slide and spatial_key == LOCAL:
+        logger.info(f"Coordinates: `obsm[{slide!r}]`, since `obsm[{LOCAL!r}]` is local to each field of view.")
+        spatial_key = slide
+    links = None if adata is data else adata.uns.get("spatialdata_attrs")
+    if not links or links.get("region_key") is None:
+        return Source(adata, None, spatial_key, sections, one_section)
+    regions, coords = adata.obs[links["region_key"]], None
+    if library_key is None and regions.nunique() > 1 and spatial_key != slide:
+        sections = links["region_key"]
+    if isinstance(spatial_key, str) and spatial_key not in adata.obsm and not _misspelt(spatial_key, adata):
+        coords = _centroids(data, regions, adata.obs[links["instance_key"]], spatial_key)
+    return Source(adata, coords, spatial_key, sections, one_section)
+
+
+def _slide(adata: AnnData, library_key: str | None) -> str | None:
+    slide = find_slide(adata, library_key)
+    if slide is None and "fov" in str(library_key).lower() and (whole := find_slide(adata, None)):
+        warn(
+            f"`library_key={library_key!r}` makes each field of view a section of its own. Leave it out, or name the "
+            f"column of slides, to read the fields as one tissue at the positions in `adata.obsm[{whole!r}]`."
+        )
+    return slide
+
+
+def _table(data: Any, table_key: str | None) -> AnnData:
     if isinstance(data, AnnData):
         if table_key is not None:
             raise ValueError(f"`table_key={table_key!r}` names a table of a SpatialData. Leave it out for an AnnData.")
-        return Source(data, None, library_key)
+        return data
     # Whoever holds a SpatialData has imported its package.
     package = sys.modules.get("spatialdata")
     if package is None or not isinstance(data, package.SpatialData):
@@ -46,16 +81,7 @@ def resolve_table(data: Any, table_key: str | None, *, spatial_key: str, library
         if len(data.tables) > 1:
             raise ValueError(f"The SpatialData has several tables: pass one of {list(data.tables)} as `table_key`.")
         table_key = next(iter(data.tables))
-    adata = look_up(data.tables, table_key, argument="table_key", where="sdata.tables")
-    links = adata.uns.get("spatialdata_attrs")
-    if not links or links.get("region_key") is None:
-        return Source(adata, None, library_key)
-    regions = adata.obs[links["region_key"]]
-    if library_key is None and regions.nunique() > 1:
-        library_key = links["region_key"]
-    if not isinstance(spatial_key, str) or spatial_key in adata.obsm or _misspelt(spatial_key, adata):
-        return Source(adata, None, library_key)
-    return Source(adata, _centroids(data, regions, adata.obs[links["instance_key"]], spatial_key), library_key)
+    return look_up(data.tables, table_key, argument="table_key", where="sdata.tables")
 
 
 def _misspelt(spatial_key: str, adata: AnnData) -> bool:

@@ -10,12 +10,14 @@ from scipy import sparse
 
 from bison._arrays.inputs import Tissue
 from bison._messages import logger, warn
+from bison._read.counts.features import Aside, find_aside
+from bison._read.counts.panels import warn_of_panels
 from bison._read.counts.scan import Counts, read_counts
-from bison._read.space.coordinates import read_coordinates
+from bison._read.space.coordinates import read_coordinates, warn_of_columns
 from bison._read.space.graph import read_graph
 from bison._read.space.neighbours import group_positions
 from bison._read.space.overlap import find_overlap
-from bison._read.space.sections import read_sections
+from bison._read.space.sections import as_series, read_batches, read_sections
 from bison._read.spatialdata import Source
 from bison._read.vectors import read_factors, read_vector
 
@@ -38,14 +40,21 @@ class Reading:
 
 
 def read_tissue(
-    table: Source, *, layer: str | None, spatial_key: str, connectivity_key: str | None, size_factors: Any
+    table: Source,
+    *,
+    layer: str | None,
+    connectivity_key: str | None,
+    batch_key: str | None,
+    size_factors: Any,
+    aside: Aside | None,
 ) -> Reading:
     """Check the counts, positions, sections, size factors and graph, and warn of what the user should know."""
-    adata = table.adata
+    adata, spatial_key = table.adata, table.spatial_key
     coords = read_coordinates(adata, spatial_key) if table.coords is None else table.coords
     section, names = read_sections(adata, table.library_key)
+    batch = read_batches(adata, batch_key)
     factors = None if size_factors is None else read_factors(adata, size_factors, "size_factors", "obs")
-    counts = read_counts(adata, layer)
+    counts = read_counts(adata, layer, aside=aside)
     if factors is not None:
         factors = _check_size_factors(factors, counts)
     _, starts = group_positions(np.column_stack([coords, section]))
@@ -58,6 +67,10 @@ def read_tissue(
     graph = read_graph(adata, coords, section, connectivity_key, likely_section=overlap[1] if overlap else None)
     logger.info(f"Graph: {graph.note}; {graph.edges.nnz // 2:,} edges among {len(coords):,} spots.")
 
+    if aside is not None:
+        logger.info(f"Set aside as not RNA: {aside.summary}. They count towards neither the depth nor the fit.")
+    if table.coords is None:
+        warn_of_columns(adata, spatial_key, coords)
     if overlap:
         warn(
             f"The spots seem to come from {overlap[1].max() + 1} sections that lie on top of each other, and are "
@@ -65,11 +78,14 @@ def read_tissue(
         )
     else:
         _warn_of_shared_positions(np.diff(starts))
+        if table.library_key is None and batch is None and not table.one_section:
+            warn_of_panels(adata, counts, graph.edges)
+    _warn_of_background_spots(adata)
     _warn_of_sections(section, names, counts)
     _warn_of_spots(counts, graph.edges)
     _warn_of_genes(counts, adata.var_names)
     return Reading(
-        tissue=Tissue(counts, coords, graph.edges, section, factors),
+        tissue=Tissue(counts, coords, graph.edges, section, factors, batch),
         counts=counts,
         section_names=names,
         graph_note=graph.note,
@@ -94,6 +110,22 @@ def read_gene_mask(adata: AnnData, mask_var: Any) -> np.ndarray | None:
     if not mask.any():
         raise ValueError(f"{name} selects no gene. Mark the genes to fit, or drop it to have them chosen.")
     return mask.copy()
+
+
+def read_features(adata: AnnData, mask_var: Any, model: str) -> tuple[np.ndarray | None, Aside | None]:
+    """The genes to fit, and the features that are not RNA. `mask_var` overrules the vendor's marks."""
+    mask = read_gene_mask(adata, mask_var)
+    aside = find_aside(adata, keep=None if mask_var is None else mask)
+    if aside is None:
+        return mask, None
+    if model == "published":
+        if mask is None or (mask & aside.features).any():
+            warn(
+                f"Some features are not RNA ({aside.summary}), and the published model treats them as genes. Leave "
+                "them out with `mask_var`."
+            )
+        return mask, None
+    return None if mask is None else mask & ~aside.features, aside
 
 
 def read_gene_factors(adata: AnnData, gene_factors: Any) -> np.ndarray | None:
@@ -126,6 +158,19 @@ def _warn_of_shared_positions(sizes: np.ndarray) -> None:
         warn(f"{sharing:,} of {sizes.sum():,} spots share a position with another, and are all kept. {mend}")
 
 
+def _warn_of_background_spots(adata: AnnData) -> None:
+    if "in_tissue" not in adata.obs:
+        return
+    column = as_series(adata.obs["in_tissue"]).astype(object)
+    if outside := int(column.isin([0, "0", "0.0", "False"]).sum()):
+        inside = "'1'" if column.isin(["0"]).any() else "1"
+        warn(
+            f"`adata.obs['in_tissue']` is 0 for {outside:,} of {adata.n_obs:,} spots. They are labelled like the "
+            "others, and may make domains of their own. Drop them with "
+            f"`adata[adata.obs['in_tissue'] == {inside}].copy()`."
+        )
+
+
 def _warn_of_sections(section: np.ndarray, names: list[str], counts: Counts) -> None:
     if small := [names[code] for code in np.flatnonzero(np.bincount(section) < _FEW_SPOTS)]:
         which = "The section has" if len(names) == 1 else f"Some sections ({_some(small)}) have"
@@ -145,7 +190,7 @@ def _warn_of_spots(counts: Counts, graph: sparse.csr_array) -> None:
 def _warn_of_genes(counts: Counts, names: pd.Index) -> None:
     n_spots, n_genes = counts.shape
     totals = counts.gene_totals
-    if unseen := int((totals == 0).sum()):
+    if unseen := int((totals == 0).sum() - (0 if counts.aside is None else counts.aside.features.sum())):
         logger.info(f"{unseen:,} of {n_genes:,} genes have no counts.")
     maybe = np.flatnonzero((counts.gene_spots == n_spots) & (totals % n_spots == 0))
     if len(maybe) and n_spots >= _FEW_SPOTS:

@@ -2,20 +2,30 @@
 
 from typing import Any
 
+import numpy as np
+from anndata import AnnData
+from scipy import sparse
+
+from bison._read.space.neighbours import N_NEIGHBOURS
 from bison._read.spatialdata import Source
 from bison._read.tissue import Reading
 from bison._store.fields import Fields, storable
 
+_DISTANCES, _RECORD = "spatial_distances", "spatial_neighbors"
 
-def reading_params(table: Source, reading: Reading, spatial_key: str, size_factors: Any) -> dict[str, Any]:
+
+def reading_params(table: Source, reading: Reading, batch_key: str | None, size_factors: Any) -> dict[str, Any]:
     """Where the data was read from."""
+    aside = reading.counts.aside
     return {
         "layer": reading.counts.layer,
-        "spatial_key": spatial_key,
+        "spatial_key": table.spatial_key,
         "connectivity_key": reading.connectivity_key,
         "graph": reading.graph_note,
         "library_key": table.library_key,
+        "batch_key": batch_key,
         "size_factors": source_of(size_factors),
+        "set_aside": None if aside is None else np.array(table.adata.var_names[aside.features], dtype=object),
     }
 
 
@@ -24,9 +34,22 @@ def source_of(argument: Any) -> str | None:
     return argument if argument is None or isinstance(argument, str) else "array"
 
 
-def reading_fields(fields: Fields, table: Source, reading: Reading, spatial_key: str) -> Fields:
+def reading_fields(fields: Fields, table: Source, reading: Reading) -> Fields:
     """The fields, with the graph and the coordinates if reading had to make them."""
-    return fields | {
-        "obsm": fields["obsm"] | storable({spatial_key: table.coords}),
-        "obsp": storable({reading.connectivity_key: reading.new_graph}),
+    made = {"obsm": storable({table.spatial_key: table.coords})}
+    if reading.new_graph is not None:
+        made |= _graph_fields(table.adata, reading.connectivity_key, reading.new_graph, reading.tissue.coords)
+    return fields | {slot: fields.get(slot, {}) | values for slot, values in made.items()}
+
+
+def _graph_fields(adata: AnnData, key: str, graph: sparse.csr_matrix, coords: np.ndarray) -> Fields:
+    """What squidpy's builders store. Distances that no builder left behind are the user's own, and stay."""
+    if _DISTANCES in adata.obsp and _RECORD not in adata.uns:
+        return {"obsp": {key: graph}}
+    squares = sum((np.repeat(axis, np.diff(graph.indptr)) - axis[graph.indices]) ** 2 for axis in coords.T)
+    distances = sparse.csr_matrix((np.sqrt(squares), graph.indices, graph.indptr), graph.shape, copy=True)
+    params = {"coord_type": "generic", "n_neighbors": N_NEIGHBOURS}
+    return {
+        "obsp": {key: graph, _DISTANCES: distances},
+        "uns": {_RECORD: {"connectivities_key": key, "distances_key": _DISTANCES, "params": params}},
     }

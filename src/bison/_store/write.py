@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 from anndata import AnnData
 
+from bison._messages import warn
 from bison._store.fields import Fields
 from bison._store.keys import FIELDS, Keys
 
@@ -13,6 +14,29 @@ def check_writable(adata: AnnData, *, copy: bool) -> None:
     """Refuse, before any work is done, what `write` could not write to."""
     if adata.is_view and adata.isbacked and not copy:
         raise ValueError("`adata` is a view of a backed object, which cannot be written to. Pass `copy=True`.")
+
+
+def check_table_key(adata: AnnData, keys: Keys, *, in_spatialdata: bool) -> None:
+    """Refuse names with which a SpatialData could not be saved. A table that came alone may never go back to one."""
+    if not in_spatialdata and "spatialdata_attrs" not in adata.uns:
+        return
+    names = [(slot, keys[field]) for slot, fields in FIELDS.items() for field in fields] + [("uns", keys.key)]
+    clashes = [
+        other
+        for slot, name in names
+        for other in getattr(adata, slot)
+        if other != name and str(other).lower() == name.lower()
+    ]
+    if not all(character.isalnum() or character in "_.-" for character in keys.key):
+        rule = "only letters, digits, '_', '.' and '-' in names"
+    elif clashes:
+        rule = f"no names that differ only in case, and the table has {clashes[0]!r}"
+    else:
+        return
+    message = f"With `key_added={keys.key!r}` a SpatialData cannot be written: it allows {rule}. Choose another key."
+    if in_spatialdata:
+        raise ValueError(message)
+    warn(message)
 
 
 def write(adata: AnnData, keys: Keys, fields: Fields, *, copy: bool) -> AnnData:

@@ -12,12 +12,13 @@ from bison._arrays.priors import Priors
 from bison._genes.choice import choose_genes
 from bison._messages import logger
 from bison._read import arguments
+from bison._read.counts.background import warn_of_background
 from bison._read.spatialdata import resolve_table
-from bison._read.tissue import read_gene_factors, read_gene_mask, read_tissue
+from bison._read.tissue import read_features, read_gene_factors, read_tissue
 from bison._store.fields import fit_fields
 from bison._store.keys import Keys
 from bison._store.provenance import reading_fields, reading_params, source_of
-from bison._store.write import check_writable, write
+from bison._store.write import check_table_key, check_writable, write
 
 
 def bicluster(
@@ -31,7 +32,8 @@ def bicluster(
     n_top_genes: int | None = None,
     spatial_key: str = "spatial",
     connectivity_key: str | None = None,
-    library_key: str | None = None,
+    library_key: str | Literal[False] | None = None,
+    batch_key: str | None = None,
     size_factors: str | ArrayLike | None = None,
     gene_factors: str | ArrayLike | None = None,
     smoothing: float | None = None,
@@ -67,15 +69,20 @@ def bicluster(
         The layer of raw counts. By default `X` if it holds counts, else `layers["counts"]`.
     mask_var
         The genes to fit, as a column of `var` or a mask. By default `var["highly_variable"]` if present.
-        The other genes are assigned and tested afterwards.
+        The other genes are assigned and tested afterwards. Antibodies and control probes are set aside unless this
+        argument marks them.
     n_top_genes
         With no mask, fit this many genes of largest Poisson deviance: 2,000 (robust) or 1,000 (published).
     spatial_key
-        The entry of `obsm` with 2D or 3D coordinates.
+        The entry of `obsm` with 2D or 3D coordinates. If `"spatial"` is local to each field of view and the object
+        has the slide's positions, those are used.
     connectivity_key
         The entry of `obsp` with the neighbour graph. By default `"spatial_connectivities"`, built if absent.
     library_key
         The column of `obs` that names sections. They share domains and groups, and have their own gene factors.
+        `False` reads everything as one section, also a SpatialData with several regions.
+    batch_key
+        The column of `obs` whose values share gene factors. By default each section is a batch.
     size_factors
         A column of `obs` or an array. By default each spot's share of the counts.
     gene_factors
@@ -121,7 +128,8 @@ def bicluster(
           `bison_pval` and `bison_qval`
         - `varm`: `bison_observed`, `bison_expected`, `bison_dispersion`, `bison_draws`
         - `uns`: `bison`, `bison_domain_colors`, `bison_group_colors`
-        - `obsp`: `spatial_connectivities`, if the graph was built
+        - `obsp`: `spatial_connectivities` and `spatial_distances`, with `uns["spatial_neighbors"]`, if the graph was
+          built
 
     Examples
     --------
@@ -143,14 +151,23 @@ def bicluster(
         burn_in=burn_in,
         rng=rng,
         min_log2fc=min_log2fc,
+        batch_key=batch_key,
     )
     n_top, n_threads = arguments.read_n_top_genes(n_top_genes, model), arguments.read_n_jobs(n_jobs)
     arguments.check_key(key_added)
     table = resolve_table(adata, table_key, spatial_key=spatial_key, library_key=library_key)
     check_writable(table.adata, copy=copy)
-    mask, supplied = read_gene_mask(table.adata, mask_var), read_gene_factors(table.adata, gene_factors)
+    keys = Keys(key_added)
+    check_table_key(table.adata, keys, in_spatialdata=table.adata is not adata)
+    mask, aside = read_features(table.adata, mask_var, model)
+    supplied = read_gene_factors(table.adata, gene_factors)
     reading = read_tissue(
-        table, layer=layer, spatial_key=spatial_key, connectivity_key=connectivity_key, size_factors=size_factors
+        table,
+        layer=layer,
+        connectivity_key=connectivity_key,
+        batch_key=batch_key,
+        size_factors=size_factors,
+        aside=aside,
     )
     genes = choose_genes(reading.tissue, mask, n_top, supplied, asked=n_top_genes is not None)
     arguments.check_sizes(settings, n_spots=table.adata.n_obs, n_genes=genes.size)
@@ -161,7 +178,7 @@ def bicluster(
     with open_runner(client, n_threads, progress) as runner:
         fit = (robust if model == "robust" else published).fit(runner, reading.tissue, genes, supplied, settings)
 
-    params = reading_params(table, reading, spatial_key, size_factors) | {
+    params = reading_params(table, reading, batch_key, size_factors) | {
         "function": "bicluster",
         "model": model,
         "n_groups_fitted": fit.n_groups_fitted,
@@ -176,8 +193,8 @@ def bicluster(
         "burn_in": settings.burn_in,
         "rng": settings.seed,
     }
-    keys = Keys(key_added)
-    fields = reading_fields(fit_fields(keys, fit, table.adata.var_names, params), table, reading, spatial_key)
+    fields = reading_fields(fit_fields(keys, fit, table.adata.var_names, params), table, reading)
+    warn_of_background(reading.counts, reading.tissue.section, fields["obs"][keys["domain"]])
     written = write(table.adata, keys, fields, copy=copy)
     logger.info(
         f"Wrote {fit.spots.probabilities.shape[1]} domains to `obs[{keys['domain']!r}]`, and "

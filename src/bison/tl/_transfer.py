@@ -1,6 +1,6 @@
 """Labelling new sections with a saved fit's domains."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,9 @@ from anndata import AnnData
 from bison._arrays.result import Signature
 from bison._messages import logger
 from bison._read import arguments
-from bison._read.counts.portable import section_reader
+from bison._read.counts.background import warn_of_background
+from bison._read.counts.features import find_aside
+from bison._read.counts.portable import RowReader
 from bison._read.matching import positions, shared_genes
 from bison._read.spatialdata import resolve_table
 from bison._read.tissue import read_tissue
@@ -17,7 +19,7 @@ from bison._store.fields import spot_fields
 from bison._store.keys import Keys
 from bison._store.provenance import reading_fields, reading_params
 from bison._store.stored import read_fit
-from bison._store.write import check_writable, write
+from bison._store.write import check_table_key, check_writable, write
 
 
 def transfer(
@@ -28,7 +30,8 @@ def transfer(
     layer: str | None = None,
     spatial_key: str = "spatial",
     connectivity_key: str | None = None,
-    library_key: str | None = None,
+    library_key: str | Literal[False] | None = None,
+    batch_key: str | None = None,
     smoothing: float | None = None,
     rng: int | np.random.Generator | np.random.SeedSequence | None = 0,
     n_jobs: int | None = None,
@@ -40,7 +43,7 @@ def transfer(
 ) -> AnnData | None:
     """Label new sections with the domains of a fit, without refitting.
 
-    Genes are matched by name, and the panels need only overlap. Each section gets gene factors of its own, and may
+    Genes are matched by name, and the panels need only overlap. Each batch gets gene factors of its own, and may
     lack some domains. Every spot gets one of the reference's domains, even in tissue unlike any of them.
 
     Parameters
@@ -53,19 +56,22 @@ def transfer(
         The `key_added` of that fit.
     layer, spatial_key, connectivity_key, library_key, table_key
         Where the new data is, as in :func:`bison.tl.bicluster`.
+    batch_key
+        The column of `obs` whose values share gene factors and are labelled together. By default each section is a
+        batch. Pieces too small to hold several domains, such as cores, are better labelled together.
     smoothing
-        The Potts strength h; 0 ignores positions. By default it is set from each section's data.
+        The Potts strength h; 0 ignores positions. By default it is set from each batch's data.
     rng, n_jobs, progress, key_added, copy
         As in :func:`bison.tl.bicluster`.
     client
-        A `dask.distributed.Client`. Each section is a task, whose worker reads counts that are on disk itself.
+        A `dask.distributed.Client`. Each batch is a task, whose worker reads counts that are on disk itself.
 
     Returns
     -------
     AnnData or None
         `None` unless `copy`. With the default key it writes `obs["bison_domain"]`, `obs["bison_domain_prob"]`,
         `obsm["bison_domain_probs"]`, `obsm["bison_scores"]`, `uns["bison"]` and the reference's colours, and
-        `obsp["spatial_connectivities"]` if the graph was built. Domains keep the reference's names.
+        the graph if it was built. Domains keep the reference's names.
 
     Examples
     --------
@@ -93,11 +99,15 @@ def transfer(
     check_writable(table.adata, copy=copy)
     if table.adata is reference and key_added == key and not copy:
         raise ValueError("`adata` is `reference`, whose fit this would replace. Pass another `key_added`.")
-    reading = read_tissue(
-        table, layer=layer, spatial_key=spatial_key, connectivity_key=connectivity_key, size_factors=None
-    )
+    keys = Keys(key_added)
+    check_table_key(table.adata, keys, in_spatialdata=table.adata is not adata)
     stored, names = fit.uns["signature"], table.adata.var_names
-    own, theirs = shared_genes(names, reading.counts.gene_totals > 0, pd.Index(np.asarray(stored["genes"], object)))
+    fitted = pd.Index(np.asarray(stored["genes"], object))
+    aside = find_aside(table.adata, keep=names.isin(fitted))
+    reading = read_tissue(
+        table, layer=layer, connectivity_key=connectivity_key, batch_key=batch_key, size_factors=None, aside=aside
+    )
+    own, theirs = shared_genes(names, reading.counts.gene_totals > 0, fitted)
     signature = Signature(*(np.asarray(stored[name])[theirs] for name in ("rates", "weights", "totals")))
     group = np.append(fit.groups.codes, -1)[positions(names, reference.var_names)]
 
@@ -105,20 +115,20 @@ def transfer(
     from bison._run.dask_runner import open_runner
 
     matched = Reference(signature, own, (group[:, None] == np.arange(fit.n_groups + 1)).astype(float))
-    reader = section_reader(reading.counts, remote=client is not None)
+    reader = RowReader(reading.counts, remote=client is not None)
     with open_runner(client, n_threads, progress) as runner:
         spots, strengths = transfer(runner, reading.tissue, reader, matched, smoothing, seed)
 
-    params = reading_params(table, reading, spatial_key, None)
+    params = reading_params(table, reading, batch_key, None)
     params |= {"function": "transfer", "n_genes_shared": own.size, "smoothing": np.array(strengths), "rng": seed}
-    keys = Keys(key_added)
-    fields = reading_fields(spot_fields(keys, spots, params), table, reading, spatial_key)
+    fields = reading_fields(spot_fields(keys, spots, params), table, reading)
     # As in scanpy, there is one colour for each category, and a domain that is absent here has neither.
     present = np.unique(spots.domain)
     labels = fields["obs"][keys["domain"]].rename_categories(fit.domains.names)
     fields["obs"][keys["domain"]] = labels.remove_unused_categories()
     fields["uns"][keys["domain_colors"]] = [fit.domains.colors[k] for k in present]
     fields["uns"][keys["group_colors"]] = list(fit.groups.colors)
+    warn_of_background(reading.counts, reading.tissue.section, labels)
     written = write(table.adata, keys, fields, copy=copy)
     logger.info(f"Wrote {present.size} of the reference's {fit.n_domains} domains to `obs[{keys['domain']!r}]`.")
     return written if copy else None

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from bison._messages import logger, warn
 from bison._read.counts import storage
+from bison._read.counts.features import Aside
 from bison._read.counts.fractions import LARGEST_LOG, is_whole, transformation
 from bison._read.names import look_up
 
@@ -40,6 +41,10 @@ class Counts:
     """The number of spots in which each gene is seen."""
     smallest: float
     """The least value above zero."""
+    aside: Aside | None
+    """Features that are not RNA. They read as having no counts."""
+    control_totals: np.ndarray
+    """Each spot's counts of the negative controls among them."""
     matrix: Any = field(repr=False)
     _bounds: np.ndarray = field(repr=False)
     _exact: bool = field(repr=False)
@@ -60,12 +65,14 @@ class Counts:
             yield slice(0, self.shape[0]), self._only_chunk
             return
         blocks = storage.row_blocks(self.matrix, self._bounds)
+        if self.aside is not None:
+            blocks = map(self.aside.clear, blocks)
         if not self._exact:
             blocks = (_clean(block, fractional=self.fractional) for block in blocks)
         yield from storage.regroup(blocks, self._bounds)
 
 
-def read_counts(adata: AnnData, layer: str | None, *, quiet: bool = False) -> Counts:
+def read_counts(adata: AnnData, layer: str | None, *, quiet: bool = False, aside: Aside | None = None) -> Counts:
     """Find and check the counts.
 
     Parameters
@@ -77,6 +84,8 @@ def read_counts(adata: AnnData, layer: str | None, *, quiet: bool = False) -> Co
         to fractional counts.
     quiet
         Neither log nor warn.
+    aside
+        Features to read as having no counts, whatever they hold.
     """
     if 0 in adata.shape:
         raise ValueError(f"`adata` has {adata.n_obs} spots and {adata.n_vars} genes. Check the filters applied to it.")
@@ -89,7 +98,7 @@ def read_counts(adata: AnnData, layer: str | None, *, quiet: bool = False) -> Co
             if fractional and not isinstance(faults[place], _FractionsError):
                 continue
             try:
-                counts = _scan(adata.X if place is None else adata.layers[place], place, fractional=fractional)
+                counts = _scan(adata.X if place is None else adata.layers[place], place, aside, fractional=fractional)
                 if fractional:
                     _check_fractions(counts, logged=place is None and "log1p" in adata.uns)
             except _NotCountsError as fault:
@@ -137,7 +146,7 @@ def _check(values: np.ndarray, *, fractional: bool, integers: bool) -> bool:
     return False
 
 
-def _scan(matrix: Any, layer: str | None, *, fractional: bool) -> Counts:
+def _scan(matrix: Any, layer: str | None, aside: Aside | None, *, fractional: bool) -> Counts:
     """Check every value and take the totals."""
     if matrix is None:
         raise _NotCountsError("is None")
@@ -147,14 +156,17 @@ def _scan(matrix: Any, layer: str | None, *, fractional: bool) -> Counts:
         raise _NotCountsError(f"has the type {matrix.dtype}, not integers or floats")
     n_spots, n_genes = matrix.shape
     spot_totals, gene_totals, gene_spots = np.empty(n_spots), np.zeros(n_genes), np.zeros(n_genes, np.int64)
-    indptr = np.zeros(n_spots + 1, np.int64)
+    indptr, controls = np.zeros(n_spots + 1, np.int64), np.zeros(n_spots)
     start, exact, smallest = 0, True, np.inf
     kept: list[sparse.csr_array] = []
     for block in storage.row_blocks(matrix):
+        stop = start + block.shape[0]
+        if aside is not None:
+            controls[start:stop] = block[:, aside.controls].sum(axis=1)
+            aside.clear(block)
         if not _check(block.data, fractional=fractional, integers=kind != "f"):
             exact = False
             _clean(block, fractional=fractional)
-        stop = start + block.shape[0]
         spot_totals[start:stop] = block @ np.ones(n_genes)
         gene_totals += np.ones(block.shape[0]) @ block
         gene_spots += np.bincount(block.indices, minlength=n_genes)
@@ -167,7 +179,18 @@ def _scan(matrix: Any, layer: str | None, *, fractional: bool) -> Counts:
     bounds = storage.split(indptr, storage.BLOCK_VALUES)
     only_chunk = storage.stack(kept) if kept else None
     counts = Counts(
-        layer, fractional, spot_totals, gene_totals, gene_spots, float(smallest), matrix, bounds, exact, only_chunk
+        layer,
+        fractional,
+        spot_totals,
+        gene_totals,
+        gene_spots,
+        float(smallest),
+        aside,
+        controls,
+        matrix,
+        bounds,
+        exact,
+        only_chunk,
     )
     if fractional:
         # Sums of fractions depend on their order, and only that of the chunks is the same for all storage.

@@ -1,5 +1,6 @@
 """Reading the spots' positions."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from bison._messages import logger, warn
 from bison._read.names import look_up, suggest
 
 _COLUMN_PAIRS = (
@@ -25,6 +27,8 @@ _COLUMN_PAIRS = (
     ("array_col", "array_row"),
     ("col", "row"),
 )
+_ID_WORDS = {"id", "ids", "cellid", "barcode", "barcodes", "index", "cell", "spot", "name", "label", "unnamed"}
+_Z_WORDS = {"z", "depth", "bregma", "plane", "slice", "section", "zpos", "zcoord", "zindex"}
 
 
 def read_coordinates(adata: AnnData, spatial_key: str) -> np.ndarray:
@@ -39,6 +43,8 @@ def check_coordinates(stored: Any, name: str) -> np.ndarray:
     """Positions in any form as a new float64 array, or an error that calls them `name`."""
     if hasattr(stored, "to_memory"):
         stored = stored.to_memory()
+    if isinstance(stored, pd.DataFrame):
+        stored = stored.iloc[:, _axes(stored.columns)]
     values = stored.toarray() if sparse.issparse(stored) else np.asarray(stored)
     if values.ndim != 2 or values.shape[1] not in (2, 3):
         raise ValueError(
@@ -65,6 +71,43 @@ def check_coordinates(stored: Any, name: str) -> np.ndarray:
         if constant:
             return np.ascontiguousarray(np.delete(coords, constant[-1], axis=1))
     return coords
+
+
+def warn_of_columns(adata: AnnData, spatial_key: str, coords: np.ndarray) -> None:
+    """Say which columns of a table were not taken for positions, and doubt an axis that numbers the spots."""
+    name, columns = f"`adata.obsm[{spatial_key!r}]`", list(getattr(adata.obsm[spatial_key], "columns", ()))
+    used = [columns[at] for at in _axes(columns)]
+    if left := [column for column in columns if column not in used]:
+        found = f"The positions are the columns {used} of {name}, without {left}."
+        if len(used) == 3 or all(_words(column) & _ID_WORDS for column in left):
+            logger.info(found)
+        else:
+            warn(f"{found} If one of those is the depth, name it 'z'. If not, drop them.")
+    for axis, values in enumerate(coords.T if coords.shape[1] == 3 else ()):
+        # So many whole numbers in so short a range would repeat if they were positions.
+        if np.ptp(values) < len(values) ** 2 / 20 and not (values % 1).any() and len(np.unique(values)) == len(values):
+            warn(
+                f"Column {axis} of {name} has another whole number for every spot, like an id, and is read as an axis. "
+                "If it is no position, drop it."
+            )
+
+
+def _words(column: object) -> set[str]:
+    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(column))}
+
+
+def _axes(columns: Any) -> list[int]:
+    """The columns of a table that hold positions, in its own order: those named as axes, or else all but ids."""
+    words, lower = [_words(column) for column in columns], [str(column).lower() for column in columns]
+    x, y, z = ([at for at, own in enumerate(words) if own & axis] for axis in ({"x"}, {"y"}, _Z_WORDS))
+    pairs = [[lower.index(name) for name in pair] for pair in _COLUMN_PAIRS if set(pair) <= set(lower)]
+    plane = x + y if len(x) == len(y) == 1 and x != y else next(iter(pairs), None)
+    if len(words) <= 2:
+        return list(range(len(words)))
+    if plane is None:
+        return [at for at, own in enumerate(words) if not own & _ID_WORDS]
+    z = [at for at in z if "z" in words[at]] or [at for at in z if not words[at] & _ID_WORDS]
+    return sorted({*plane, *z[:1]})
 
 
 def _mend(adata: AnnData, spatial_key: str) -> str:

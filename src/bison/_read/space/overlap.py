@@ -23,17 +23,17 @@ def find_overlap(adata: AnnData, coords: np.ndarray) -> tuple[str, np.ndarray] |
     Cell types are mixed in space too. So a column must also be named like sections, or come in runs of rows as after
     concatenation, or set nearly every spot apart from the one closest to it, as stacked lattices do.
     """
-    columns = list(_candidates(adata))
+    columns = list(section_candidates(adata))
     if not columns:
         return None
-    spots, closest = _closest(coords)
+    spots, closest = closest_pairs(coords)
     found = []
     for name, codes in columns:
         shares = np.bincount(codes) / len(codes)
         alike = np.mean(codes[spots] == codes[closest])
         if alike > 1 - 0.3 * (1 - shares @ shares) or not _each_spans(coords[spots], codes[spots]):
             continue
-        named = bool(_SECTION_WORDS.search(name.lower()))
+        named = named_like_sections(name)
         labels = bool(_LABEL_WORDS.search(name.lower()))
         in_runs = np.count_nonzero(np.diff(codes)) == len(shares) - 1
         apart = alike < 0.2 * (shares @ shares) and len(spots) * (shares @ shares) >= 20
@@ -42,7 +42,13 @@ def find_overlap(adata: AnnData, coords: np.ndarray) -> tuple[str, np.ndarray] |
     return max(found, key=lambda entry: entry[0])[1:] if found else None
 
 
-def _candidates(adata: AnnData) -> Iterator[tuple[str, np.ndarray]]:
+def named_like_sections(name: str) -> bool:
+    """Whether a column's name is one that people give to sections."""
+    return bool(_SECTION_WORDS.search(name.lower()))
+
+
+def section_candidates(adata: AnnData) -> Iterator[tuple[str, np.ndarray]]:
+    """The columns of `obs` with few enough values to be sections, and each spot's code in them."""
     own = tuple(f"{key}_domain" for key in adata.uns)
     most = min(_MOST_SECTIONS, adata.n_obs // 10)
     for name in adata.obs.columns:
@@ -59,7 +65,7 @@ def _candidates(adata: AnnData) -> Iterator[tuple[str, np.ndarray]]:
             yield name, codes.astype(np.int32)
 
 
-def _closest(coords: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def closest_pairs(coords: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A sample of spots, and the other spot closest to each."""
     from scipy.spatial import KDTree
 

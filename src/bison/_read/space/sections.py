@@ -1,4 +1,4 @@
-"""Reading which section each spot belongs to."""
+"""Reading which section and batch each spot belongs to."""
 
 from typing import Any
 
@@ -17,17 +17,26 @@ def read_sections(adata: AnnData, library_key: str | None) -> tuple[np.ndarray, 
     """
     if library_key is None:
         return np.zeros(adata.n_obs, np.int32), [""]
-    labels = as_series(look_up(adata.obs, library_key, argument="library_key", where="adata.obs"))
+    return _read_parts(adata, library_key, "library_key", "section", "sections")
+
+
+def read_batches(adata: AnnData, batch_key: str | None) -> np.ndarray | None:
+    """Each spot's batch, numbered as sections are."""
+    return None if batch_key is None else _read_parts(adata, batch_key, "batch_key", "batch", "batches")[0]
+
+
+def _read_parts(adata: AnnData, key: str, argument: str, one: str, many: str) -> tuple[np.ndarray, list[str]]:
+    labels = as_series(look_up(adata.obs, key, argument=argument, where="adata.obs"))
     codes, values = pd.factorize(labels)
     if missing := int((codes < 0).sum()):
         raise ValueError(
-            f"`library_key={library_key!r}` gives no section for {missing:,} of {len(codes):,} spots. "
-            f"Fill in `adata.obs[{library_key!r}]`, or drop those spots."
+            f"`{argument}={key!r}` gives no {one} for {missing:,} of {len(codes):,} spots. "
+            f"Fill in `adata.obs[{key!r}]`, or drop those spots."
         )
     if len(values) > max(10, len(codes) // 2):
         raise ValueError(
-            f"`library_key={library_key!r}` has {len(values):,} different values for {len(codes):,} spots, so it does "
-            "not name sections. Pass the column that does, or leave it out for one section."
+            f"`{argument}={key!r}` has {len(values):,} different values for {len(codes):,} spots, so it does "
+            f"not name {many}. Pass the column that does, or leave it out."
         )
     # 1 and "1" are one section, as after concatenating objects from different readers.
     merged, names = pd.factorize(np.array([str(value) for value in values], dtype=object))
