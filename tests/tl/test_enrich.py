@@ -143,8 +143,13 @@ GMT = "T cell, naïve\tabout it\tCD3E\tCD4\nmyelin\t\tMBP\tPLP1\tMOBP\n"
         GMT.replace("CD4", "CD4,1.0\tCD4").encode(),
         GMT.encode("utf-8-sig") * 2,
         gzip.compress(GMT.encode(), mtime=0),
+        GMT.encode("cp1252"),
+        *(f"{top}\n{GMT}".encode() for top in ("name\tdescription\tgenes", "Term\tURL\tGene 1\tGene 2", "My sets\n")),
+        GMT.replace("MBP\tPLP1\tMOBP", "MBP, PLP1,MOBP").encode(),
+        '"T cell, naïve",about it,CD3E,CD4,\nmyelin,,MBP,PLP1,MOBP\n'.encode(),
+        GMT.replace("\t", ";").encode(),
     ],
-    ids=range(16),
+    ids=range(23),
 )
 @pytest.mark.filterwarnings("error")
 def test_untidy_gmt_files_read_as_clean_ones(content, tmp_path):
@@ -157,7 +162,12 @@ def test_untidy_gmt_files_read_as_clean_ones(content, tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(GMT.encode("cp1252"), "Line 1 .* not UTF-8"), (f"{GMT}a,b,CD4".encode(), "Line 3 .* separated by tabs")],
+    [
+        (f"{GMT}a,b,CD4".encode(), "Line 3 .* separated by tabs"),
+        (b"source,target,weight\na,CD4,1\n", "table with a row for each gene"),
+        (b"a\tCD4\nb\tMBP\n", "holds no genes"),
+        (b"PK\x03\x04", "workbook"),
+    ],
 )
 def test_an_unreadable_gmt_line_is_named(content, message, tmp_path):
     (tmp_path / "sets.gmt").write_bytes(content)

@@ -1,8 +1,5 @@
 """Gene sets from a GMT file, a mapping or a long table, and why their names may not match the data's."""
 
-import codecs
-import csv
-import gzip
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -11,20 +8,18 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from bison._messages import warn
+from bison._read.gmt import read_gmt
 
 GeneSets: TypeAlias = str | os.PathLike[str] | Mapping[str, Iterable[str]] | pd.DataFrame
 
 _TABLE_COLUMNS = (("source", "target"), ("geneset", "genesymbol"))
 _ID_KINDS = {"Ensembl ids": re.compile(r"ENS[A-Z]*G\d+(\.\d+)?"), "Entrez ids": re.compile(r"\d+")}
-_WEIGHT = re.compile(r",\s*-?\d+(\.\d+)?$")
-"""Enrichr's libraries write a gene as "CD4,1.0"."""
 
 
 def read_gene_sets(gene_sets: GeneSets) -> dict[str, set[str]]:
     """Each set's genes, whatever form they came in."""
     if isinstance(gene_sets, str | os.PathLike):
-        sets = _read_gmt(Path(gene_sets).expanduser())
+        sets = read_gmt(Path(gene_sets).expanduser())
     elif isinstance(gene_sets, pd.DataFrame):
         sets = _read_table(gene_sets)
     elif isinstance(gene_sets, Mapping):
@@ -63,6 +58,7 @@ def name_mismatch(names: pd.Index, listed: set[str], var: pd.DataFrame) -> str |
     else:
         cause = "They may be of different species, or differ in a prefix or a version suffix."
         mend = "Put names like the sets' in a column of `adata.var` and name it with `gene_symbols=`."
+    var = var.to_memory() if hasattr(var, "to_memory") else var
     alternatives = {f"Pass `gene_symbols={column!r}`": var[column] for column in var}
     for advice, values in ({"Leave out `gene_symbols`": var.index} | alternatives).items():
         if not pd.api.types.is_numeric_dtype(values) and len(listed & set(map(str, values))) > 2 * shared:
@@ -91,64 +87,3 @@ def _read_table(table: pd.DataFrame) -> dict[str, set[str]]:
         "A `gene_sets` table needs one row for each gene of each set, with the set's name in the column 'source' and "
         f"the gene in 'target'. Its columns are {list(table.columns)}: rename two of them."
     )
-
-
-def _read_gmt(path: Path) -> dict[str, set[str]]:
-    if not path.is_file():
-        raise FileNotFoundError(
-            f"`gene_sets` names no file: {path}. Give the path of a GMT file; no library is downloaded by name."
-        )
-    sets: dict[str, set[str]] = {}
-    descriptions, repeated = [], []
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", _read_text(path)), start=1):
-        fields = [_unquoted(field) for field in line.split("\t")]
-        if not any(fields) or (fields[0].startswith("#") and not any(fields[1:])):
-            continue
-        if len(fields) < 2 or not fields[0]:
-            raise ValueError(
-                f"Line {number} of `gene_sets` ({path}) is not a set's name, a description and genes, separated by "
-                f"tabs: {line[:60]!r}. Mend the line, or save the file as tab-separated text."
-            )
-        term, description, *genes = fields
-        members = {_WEIGHT.sub("", gene) for gene in genes if gene}
-        if sets.setdefault(term, members) != members:
-            sets[term] |= members
-            repeated.append(term)
-        descriptions.append("" if description == term else description)
-    if repeated:
-        warn(f"{path} lists different genes under the same name, such as {repeated[0]!r}. Such sets were merged.")
-    listed = set().union(*sets.values())
-    if sum(description in listed for description in descriptions) > len(descriptions) / 2:
-        warn(
-            f"The second column of {path} seems to hold genes. A GMT file has a description there, so they were left "
-            "out. Insert a column after the sets' names."
-        )
-    return sets
-
-
-def _unquoted(field: str) -> str:
-    """A field without padding, or the quotes that spreadsheets add."""
-    field = field.strip().lstrip("\ufeff")
-    return next(csv.reader([field], delimiter="\t"))[0].strip() if field[:1] == '"' == field[-1:] else field
-
-
-def _read_text(path: Path) -> str:
-    data = path.read_bytes()
-    if data.startswith(b"\x1f\x8b"):
-        data = gzip.decompress(data)
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    else:
-        encoding = "utf-8"
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(
-            f"Line {line} of `gene_sets` ({path}) is not {encoding.upper()} text: it has the byte "
-            f"{data[error.start]:#04x}. Save the file as tab-separated text in UTF-8."
-        ) from None
