@@ -8,14 +8,17 @@ import sys
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import anndata as ad
+import numba
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 from threadpoolctl import threadpool_info
 
 import bison
+from bison._run import jit
 from bison._run.dask_runner import open_runner
 from bison._run.tasks import Runner, tick
 from bison._sampler import kernel
@@ -60,15 +63,34 @@ def test_blas_has_one_thread_in_tasks_and_is_restored():
     assert threads() == before
 
 
-@pytest.mark.parametrize("progress", [True, False])
-def test_a_long_step_shows_a_bar_if_asked(progress, capsys):
+@pytest.mark.parametrize("screen", ["terminal", "notebook"])
+def test_a_long_step_shows_a_bar_on_a_screen(screen, capsys, monkeypatch):
     def slow():
         for _ in range(8):
             time.sleep(0.1)
             tick(1 / 8)
 
-    Runner(1, progress).map("Sampling", slow, [()])
-    assert ("Sampling: 100%" in capsys.readouterr().err) == progress
+    if screen == "terminal":
+        monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    else:
+        monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: SimpleNamespace(kernel=1)))
+    Runner(1, True).map("Sampling", slow, [()])
+    assert "Sampling: 100%" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("progress", "log"), [(True, "bison: Sampling\n"), (False, "")])
+def test_a_log_gets_a_plain_line_for_each_stage(progress, log, capsys):
+    Runner(1, progress).map("Sampling", time.sleep, [(0.6,)])
+    assert capsys.readouterr().err == log
+
+
+def test_other_libraries_compile_functions_that_have_no_module(monkeypatch, caplog):
+    monkeypatch.setattr(jit._Notice, "given", False)
+    made = {}
+    exec("def double(x): return 2 * x", made)
+    assert numba.njit(made["double"])(4) == 8
+    jit._Notice().on_start(SimpleNamespace(data={"dispatcher": numba.njit(made["double"])}))
+    assert "Compiling" not in caplog.text
 
 
 @pytest.fixture

@@ -7,16 +7,25 @@ from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
-from bison._run.tasks import Runner, one_blas_thread
+from bison._messages import logger
+from bison._run.tasks import Runner, as_task, one_blas_thread
 
 T = TypeVar("T")
 
 ATTEMPTS = 3
 """Times that shared data is sent, should every worker that holds it be lost."""
 
+PATIENCE = 10.0
+"""Seconds without a worker before the wait is logged."""
+
 
 def _on_worker(function: Callable[..., T], *arguments: Any) -> T:
-    with one_blas_thread:
+    from distributed import get_worker
+
+    # Dask cannot stop a running task. It only marks it, so the task looks for the mark.
+    worker = get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+    with one_blas_thread, as_task(lambda: task is not None and task.state == "cancelled"):
         return function(*arguments)
 
 
@@ -28,6 +37,8 @@ class ClusterRunner(Runner):
         self._client = client
         self._shared: dict[int, Any] = {}
         self._sent: dict[int, Any] = {}
+        self._look_at = time.monotonic() + PATIENCE
+        self._waiting = False
 
     def share(self, value: T) -> T:
         """Mark a large argument that many tasks take, so that each worker receives it once."""
@@ -43,15 +54,38 @@ class ClusterRunner(Runner):
         if id(value) not in self._shared:
             return value
         if id(value) not in self._sent or self._sent[id(value)].status != "finished":
-            self._client.wait_for_workers(1)
-            self._sent[id(value)] = self._client.scatter([value], hash=False)[0]
+            with self._a_worker():
+                self._sent[id(value)] = self._client.scatter([value], hash=False)[0]
         return self._sent[id(value)]
+
+    @contextmanager
+    def _a_worker(self) -> Iterator[None]:
+        """Wait for one. An adaptive cluster starts a worker only for a pending task, and keeps it for its result."""
+        if self._client.nthreads():
+            yield
+            return
+        request = self._client.submit(int, pure=False)
+        try:
+            while not request.done():
+                self._pause()
+            yield
+        finally:
+            request.cancel()
+
+    def _pause(self) -> None:
+        """Sleep a moment, and say so when the cluster has long had no worker."""
+        time.sleep(0.01)
+        if time.monotonic() >= self._look_at:
+            self._look_at, said, self._waiting = time.monotonic() + PATIENCE, self._waiting, not self._client.nthreads()
+            if self._waiting and not said:
+                logger.info("Waiting for the cluster of `client` to get a worker. Check its queue, or scale it up.")
 
     def map(self, label: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> list[T]:
         """`function(*task)` for each task, in order."""
         results: dict[int, T] = {}
         for _ in range(ATTEMPTS):
             futures: dict[int, Any] = {}
+            failed = None
             try:
                 for index in sorted(set(range(len(tasks))) - set(results)):
                     arguments = [self._handle(argument) for argument in tasks[index]]
@@ -60,18 +94,21 @@ class ClusterRunner(Runner):
                 with self._bar(label, len(tasks)) as show:
                     while futures:
                         for index in [index for index, future in futures.items() if future.done()]:
+                            failed = futures[index].exception() if futures[index].status == "error" else None
                             results[index] = futures.pop(index).result()
                         show(len(results))
-                        time.sleep(0.01)
+                        self._pause()
                 return [results[index] for index in range(len(tasks))]
             except (CancelledError, OSError) as error:
+                if failed is not None:  # The task's own error, which another attempt would repeat.
+                    raise
                 lost = error
                 self._sent.clear()
             finally:
                 self._client.cancel(list(futures.values()))
         raise RuntimeError(
             f"The cluster of `client` failed {ATTEMPTS} times with {lost!r}. "
-            "Its workers may be short of memory, or unable to reach the data: see their logs."
+            "Its workers may be short of memory or time: see their logs."
         ) from lost
 
 

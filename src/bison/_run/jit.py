@@ -17,7 +17,9 @@ class _Notice(event.Listener):
     given = False
 
     def on_start(self, started: Any) -> None:
-        if not self.given and started.data["dispatcher"].py_func.__module__.startswith("bison."):
+        # numba calls this for every function in the process, and one made by `exec` has no module.
+        function = getattr(started.data.get("dispatcher"), "py_func", None)
+        if not self.given and str(getattr(function, "__module__", None)).startswith("bison."):
             self.given = True
             logger.info("Compiling the sampler, which takes up to a minute. It is kept for later calls.")
 

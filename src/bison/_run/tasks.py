@@ -1,5 +1,6 @@
 """Running independent tasks on threads, with a progress bar and a prompt stop."""
 
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -24,6 +25,22 @@ def tick(share: float = 0.0) -> None:
     report = getattr(_current, "report", None)
     if report is not None:
         report(share * getattr(_current, "scale", 1.0))
+
+
+@contextmanager
+def as_task(stopped: Callable[[], bool], advance: Callable[[float], None] = lambda _: None) -> Iterator[None]:
+    """Have `tick` on this thread report to `advance`, and end the task once it is `stopped`."""
+
+    def report(share: float) -> None:
+        advance(share)
+        if stopped():
+            raise _StoppedError
+
+    outer, _current.report = getattr(_current, "report", None), report
+    try:
+        yield
+    finally:
+        _current.report = outer
 
 
 @contextmanager
@@ -65,6 +82,12 @@ class _OneThread:
 one_blas_thread = _OneThread()
 
 
+def _watched() -> bool:
+    """Whether a terminal or a notebook shows the output. In a log, a bar would leave carriage returns."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
+
+
 class Runner:
     """Runs tasks on local threads."""
 
@@ -83,13 +106,11 @@ class Runner:
         stopped, done = threading.Event(), np.zeros(len(tasks))
 
         def run(index: int) -> T:
-            def report(share: float) -> None:
+            def advance(share: float) -> None:
                 done[index] += share
-                if stopped.is_set():
-                    raise _StoppedError
 
-            _current.report = report
-            result = function(*tasks[index])
+            with as_task(stopped.is_set, advance):
+                result = function(*tasks[index])
             done[index] = 1
             return result
 
@@ -111,13 +132,18 @@ class Runner:
 
     @contextmanager
     def _bar(self, label: str, total: int) -> Iterator[Callable[[float], Any]]:
+        if not (self._progress and _watched()):
+            if self._progress:
+                print(f"bison: {label}", file=sys.stderr, flush=True)
+            yield lambda _: None
+            return
         with warnings.catch_warnings():
             # Without ipywidgets, tqdm says so and falls back to a text bar.
             warnings.filterwarnings("ignore", "IProgress not found")
             from tqdm.auto import tqdm
 
         layout = "{l_bar}{bar}| {elapsed}<{remaining}"
-        with tqdm(total=total, desc=label, disable=not self._progress, delay=0.5, bar_format=layout) as bar:
+        with tqdm(total=total, desc=label, delay=0.5, bar_format=layout) as bar:
             yield lambda done: bar.update(done - bar.n)
 
 
