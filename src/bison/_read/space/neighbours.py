@@ -8,6 +8,7 @@ from scipy import sparse
 
 from bison._arrays.inputs import members
 from bison._read.space.lattice import find_lattice
+from bison._read.space.stack import between_planes, find_thin_planes
 
 N_NEIGHBOURS = 6
 _CANDIDATES = 8
@@ -100,6 +101,15 @@ def _join(points: np.ndarray, column_axis: int | None) -> tuple[_Edges, str]:
     """Directed edges between distinct positions."""
     if len(points) == 1:
         return (np.empty(0, np.intp), np.empty(0, np.intp)), "one position"
+    if stack := find_thin_planes(points):
+        flat, planes = stack
+        edges, rules = [between_planes(flat, planes)], Counter[str]()
+        for spots in planes:
+            (source, target), rule = _join(flat[spots], None)
+            edges.append((spots[source], spots[target]))
+            rules[rule] += 1
+        source, target = map(np.concatenate, zip(*edges, strict=True))
+        return (source, target), f"{rules.most_common(1)[0][0]} in {len(planes)} planes, joined above and below"
     nearest, distances = _nearest(points)
     if lattice := find_lattice(points, nearest, column_axis):
         keep = np.column_stack([lattice.joins(points[others] - points) for others in nearest.T])
