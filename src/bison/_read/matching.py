@@ -18,6 +18,16 @@ def positions(names: pd.Index, among: pd.Index) -> np.ndarray:
     return _numbered(among).get_indexer(_numbered(names))
 
 
+def closer_naming(names: pd.Index, fitted: pd.Index, former: pd.Index, present: pd.Index) -> tuple[pd.Index, pd.Index]:
+    """A reference's `fitted` genes and all its genes, by `former` or `present` names, as suits `names`."""
+    at = positions(fitted, former)
+    renamed = pd.Index(np.where(at >= 0, np.asarray(present, object)[at], np.asarray(fitted, object)))
+    if (positions(names, renamed) >= 0).sum() >= (positions(names, fitted) >= 0).sum():
+        return renamed, present
+    logger.info("Matching genes by the names that the reference had when it was fitted.")
+    return fitted, former
+
+
 def shared_genes(names: pd.Index, counted: np.ndarray, fitted: pd.Index) -> tuple[np.ndarray, np.ndarray]:
     """The positions, among `names` and among the reference's `fitted` genes, of the shared ones that have counts."""
     at = positions(names, fitted)

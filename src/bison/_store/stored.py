@@ -11,6 +11,9 @@ import numpy as np
 import pandas as pd
 
 from bison._messages import warn
+from bison._read.counts.features import Aside, find_aside
+from bison._read.space.sections import as_series
+from bison._store import fingerprint
 from bison._store.colors import NULL_COLOR, domain_palette, group_palette
 from bison._store.keys import FORMAT_VERSION, Keys
 
@@ -64,6 +67,23 @@ class StoredFit:
         if "n_groups" in self.params:
             return int(self.params["n_groups"])
         return self.array("obsm", "scores").shape[1] - 1
+
+    @cached_property
+    def aside(self) -> Aside | None:
+        """The features that the call set aside as not RNA, to pass to `read_counts`."""
+        if "set_aside" not in self.params:
+            return None
+        if self.has("var", "fitted"):
+            return find_aside(self.adata, keep=self.array("var", "fitted").astype(bool))
+        return find_aside(self.adata, keep=~self.adata.var_names.isin(self.params["set_aside"]))
+
+    @cached_property
+    def names_when_fitted(self) -> pd.Index:
+        """The name that each gene had in the fit, should `var_names` have changed since."""
+        names = gene_names(self.adata, None)
+        if not self.has("varm", "observed"):
+            return names
+        return fingerprint.former_names(self.uns, names, self.array("varm", "observed"))
 
     def has(self, slot: str, field: str) -> bool:
         """Whether a field is there: `fit.has("var", "qval")`."""
@@ -136,7 +156,8 @@ class StoredFit:
                 f"`adata.{slot}[{self.keys[field]!r}]` is missing: it was removed after the fit. "
                 f"Run {_call(self.keys.key)} again, or reload the saved result."
             )
-        return getattr(self.adata, slot)[self.keys[field]]
+        value = getattr(self.adata, slot)[self.keys[field]]
+        return as_series(value) if slot in ("obs", "var") else value
 
     def _stored_colors(self, field: str, names: list[str]) -> list[str] | None:
         """The colours in `uns`, one for each category as in scanpy, if there are enough."""
@@ -210,6 +231,12 @@ def read_fit(adata: AnnData, key: str, *, needs_genes: bool = True) -> StoredFit
             "Upgrade bison to that release or a later one."
         )
     fit = StoredFit(adata, keys, uns, params)
+    if _joins_fits(fit):
+        warn(
+            f"Some spots were not in the fit that `.uns[{key!r}]` describes, as when separate fits are joined with "
+            "`anndata.concat`. Their domains are not this fit's, whatever their names, and its genes and markers are "
+            "not theirs. Fit the sections together, with `bison.tl.bicluster(adata, library_key=...)`."
+        )
     if needs_genes and fit.transferred:
         raise ValueError(
             f"This object was labelled by `bison.tl.transfer`, so `.uns[{key!r}]` has domains but no fit of its own. "
@@ -229,9 +256,17 @@ def gene_names(adata: AnnData, gene_symbols: str | None) -> pd.Index:
                 f"`gene_symbols={gene_symbols!r}` is not a column of `adata.var`. "
                 f"Choose one of {list(adata.var.columns)}, or leave it out to use `var_names`."
             )
-        symbols = adata.var[gene_symbols].astype(object).to_numpy(na_value="", copy=True)
+        symbols = as_series(adata.var[gene_symbols]).astype(object).to_numpy(na_value="", copy=True)
         names = np.where(symbols == "", names, symbols)
     return pd.Index([str(name) for name in names], dtype=object)
+
+
+def _joins_fits(fit: StoredFit) -> bool:
+    """Spots that `tl.transfer` labelled do not count: they have no draws, and share their reference's domains."""
+    if "fingerprint" not in fit.uns or not (fit.has("obsm", "draws") and fit.has("obsm", "scores")):
+        return False
+    drawn = ~np.isnan(np.asarray(fit.adata.obsm[fit.keys["draws"]][:, :1])).any(axis=1)
+    return fingerprint.has_strangers(fit.uns["fingerprint"], fit.array("obsm", "scores")[drawn])
 
 
 def _is_fit(entry: object) -> bool:

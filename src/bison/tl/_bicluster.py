@@ -16,6 +16,7 @@ from bison._read.counts.background import warn_of_background
 from bison._read.spatialdata import resolve_table
 from bison._read.tissue import read_features, read_gene_factors, read_tissue
 from bison._store.fields import fit_fields
+from bison._store.fingerprint import add_fingerprint
 from bison._store.keys import Keys
 from bison._store.provenance import reading_fields, reading_params, source_of
 from bison._store.write import check_table_key, check_writable, write
@@ -194,6 +195,7 @@ def bicluster(
         "rng": settings.seed,
     }
     fields = reading_fields(fit_fields(keys, fit, table.adata.var_names, params), table, reading)
+    add_fingerprint(fields, keys, table.adata.var_names)
     warn_of_background(reading.counts, reading.tissue.section, fields["obs"][keys["domain"]])
     written = write(table.adata, keys, fields, copy=copy)
     logger.info(

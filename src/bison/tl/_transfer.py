@@ -12,7 +12,7 @@ from bison._read import arguments
 from bison._read.counts.background import warn_of_background
 from bison._read.counts.features import find_aside
 from bison._read.counts.portable import RowReader
-from bison._read.matching import positions, shared_genes
+from bison._read.matching import closer_naming, positions, shared_genes
 from bison._read.spatialdata import resolve_table
 from bison._read.tissue import read_tissue
 from bison._store.fields import spot_fields
@@ -102,14 +102,16 @@ def transfer(
     keys = Keys(key_added)
     check_table_key(table.adata, keys, in_spatialdata=table.adata is not adata)
     stored, names = fit.uns["signature"], table.adata.var_names
-    fitted = pd.Index(np.asarray(stored["genes"], object))
+    fitted, every = closer_naming(
+        names, pd.Index(np.asarray(stored["genes"], object)), fit.names_when_fitted, reference.var_names
+    )
     aside = find_aside(table.adata, keep=names.isin(fitted))
     reading = read_tissue(
         table, layer=layer, connectivity_key=connectivity_key, batch_key=batch_key, size_factors=None, aside=aside
     )
     own, theirs = shared_genes(names, reading.counts.gene_totals > 0, fitted)
     signature = Signature(*(np.asarray(stored[name])[theirs] for name in ("rates", "weights", "totals")))
-    group = np.append(fit.groups.codes, -1)[positions(names, reference.var_names)]
+    group = np.append(fit.groups.codes, -1)[positions(names, every)]
 
     from bison._fit.transfer import Reference, transfer
     from bison._run.dask_runner import open_runner

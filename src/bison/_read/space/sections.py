@@ -47,4 +47,8 @@ def as_series(column: Any) -> pd.Series:
     """A column of `obs` or `var` in memory, also that of an object read lazily."""
     if isinstance(column, pd.DataFrame):
         raise ValueError(f"Several columns are named {column.columns[0]!r}. Rename or drop all but one.")
-    return column if isinstance(column, pd.Series) else pd.Series(np.asarray(column))
+    if isinstance(column, pd.Series):
+        return column
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return pd.Series(pd.Categorical(np.asarray(column), dtype=column.dtype))
+    return pd.Series(np.asarray(column))
