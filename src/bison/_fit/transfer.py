@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from bison._arrays.inputs import Tissue, members
+from bison._arrays.inputs import CountSource, Tissue, members
 from bison._arrays.result import Signature, Spots
 from bison._arrays.sums import TINY, group_scores
 from bison._domains.labelling import label_section
@@ -17,11 +17,16 @@ from bison._run.tasks import Runner, stream
 SENT_AT_ONCE = 8
 """Batches that the caller holds at a time when it has to read for the workers."""
 
-Load = Callable[[], sparse.csr_array | None]
+
+class Load(CountSource, Protocol):
+    """Some spots' counts, for a task to read. Reading them by `chunks` raises `OSError` where a call gives `None`."""
+
+    def __call__(self) -> sparse.csr_array | None:
+        """All of them at once, not to be written to, or `None` if this process cannot read them."""
 
 
 class Reader(Protocol):
-    """Turns spots into what a task calls for their counts."""
+    """Turns ascending spots into what a task calls for their counts."""
 
     def in_place(self, spots: np.ndarray) -> Load:
         """The task reads them where they are stored, and gets `None` if it cannot."""

@@ -1,6 +1,7 @@
 """The front door: from a table to checked arrays. Nothing here writes to the user's object."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,11 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from bison._arrays.inputs import Tissue
+from bison._arrays.inputs import Tissue, members
 from bison._messages import logger, warn
 from bison._read.counts.features import Aside, find_aside
 from bison._read.counts.panels import warn_of_panels
-from bison._read.counts.scan import Counts, read_counts
+from bison._read.counts.scan import Counts, read_counts, report_counts
 from bison._read.space.coordinates import read_coordinates, warn_of_columns
 from bison._read.space.graph import read_graph
 from bison._read.space.neighbours import group_positions
@@ -20,8 +21,10 @@ from bison._read.space.overlap import find_overlap
 from bison._read.space.sections import as_series, read_batches, read_sections
 from bison._read.spatialdata import Source
 from bison._read.vectors import read_factors, read_vector
+from bison._run.tasks import meanwhile
 
 _FEW_SPOTS = 10
+_MANY_SPOTS = 20_000
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ def read_tissue(
     batch_key: str | None,
     size_factors: Any,
     aside: Aside | None,
+    n_jobs: int = 1,
 ) -> Reading:
     """Check the counts, positions, sections, size factors and graph, and warn of what the user should know."""
     adata, spatial_key = table.adata, table.spatial_key
@@ -54,17 +58,22 @@ def read_tissue(
     section, names = read_sections(adata, table.library_key)
     batch = read_batches(adata, batch_key)
     factors = None if size_factors is None else read_factors(adata, size_factors, "size_factors", "obs")
-    counts = read_counts(adata, layer, aside=aside)
+    # Reading the counts mostly runs outside Python, and so costs no time beside the import of squidpy and the graph.
+    scan = partial(read_counts, adata, layer, quiet=True, aside=aside)
+    with meanwhile(scan, threaded=n_jobs > 1 and adata.n_obs >= _MANY_SPOTS) as checked:
+        n_positions, sharing = _count_positions(coords, section)
+        if n_positions == len(names):
+            raise ValueError(
+                f"`spatial_key={spatial_key!r}` puts all spots{' of each section' if len(names) > 1 else ''} at one "
+                "position, so none has a neighbour. Store their real coordinates there."
+            )
+        overlap = find_overlap(adata, coords) if table.library_key is None else None
+        likely = overlap[1] if overlap else None
+        graph = read_graph(adata, coords, section, connectivity_key, likely_section=likely, n_jobs=n_jobs)
+        counts = checked()
+    report_counts(counts)
     if factors is not None:
         factors = _check_size_factors(factors, counts)
-    _, starts = group_positions(np.column_stack([coords, section]))
-    if len(starts) - 1 == len(names):
-        raise ValueError(
-            f"`spatial_key={spatial_key!r}` puts all spots{' of each section' if len(names) > 1 else ''} at one "
-            "position, so none has a neighbour. Store their real coordinates there."
-        )
-    overlap = find_overlap(adata, coords) if table.library_key is None else None
-    graph = read_graph(adata, coords, section, connectivity_key, likely_section=overlap[1] if overlap else None)
     logger.info(f"Graph: {graph.note}; {graph.edges.nnz // 2:,} edges among {len(coords):,} spots.")
 
     if aside is not None:
@@ -77,7 +86,7 @@ def read_tissue(
             f"treated as one. If `adata.obs[{overlap[0]!r}]` names the sections, pass `library_key={overlap[0]!r}`."
         )
     else:
-        _warn_of_shared_positions(np.diff(starts))
+        _warn_of_shared_positions(sharing, len(coords))
         if table.library_key is None and batch is None and not table.one_section:
             warn_of_panels(adata, counts, graph.edges)
     _warn_of_background_spots(adata)
@@ -90,7 +99,7 @@ def read_tissue(
         section_names=names,
         graph_note=graph.note,
         connectivity_key=graph.key,
-        new_graph=sparse.csr_matrix(graph.edges, copy=True) if graph.is_new else None,
+        new_graph=sparse.csr_matrix(graph.edges) if graph.is_new else None,
     )
 
 
@@ -148,14 +157,26 @@ def _some(names: Any) -> str:
     return ", ".join(repr(str(name)) for name in names[:3]) + (", ..." if len(names) > 3 else "")
 
 
-def _warn_of_shared_positions(sizes: np.ndarray) -> None:
-    if sharing := int(sizes[sizes > 1].sum()):
+def _count_positions(coords: np.ndarray, section: np.ndarray) -> tuple[int, int]:
+    """The distinct positions of all sections, and the spots that share theirs."""
+    n_positions = sharing = 0
+    for spots in members(section):
+        points = coords[spots]
+        # Points that all differ along one slanted line are distinct, which is far quicker to see.
+        along = np.sort(sum(axis * slant for axis, slant in zip(points.T, (1, np.e, np.pi), strict=False)))
+        sizes = np.ones(spots.size, int) if np.diff(along).all() else np.diff(group_positions(points)[1])
+        n_positions, sharing = n_positions + sizes.size, sharing + int(sizes[sizes > 1].sum())
+    return n_positions, sharing
+
+
+def _warn_of_shared_positions(sharing: int, n_spots: int) -> None:
+    if sharing:
         mend = (
             "If they come from several sections, name those in a column of `adata.obs` and pass it as `library_key`."
-            if sharing > 0.2 * sizes.sum()
+            if sharing > 0.2 * n_spots
             else "Drop them if that position stands for an unknown one."
         )
-        warn(f"{sharing:,} of {sizes.sum():,} spots share a position with another, and are all kept. {mend}")
+        warn(f"{sharing:,} of {n_spots:,} spots share a position with another, and are all kept. {mend}")
 
 
 def _warn_of_background_spots(adata: AnnData) -> None:
@@ -193,13 +214,13 @@ def _warn_of_genes(counts: Counts, names: pd.Index) -> None:
     if unseen := int((totals == 0).sum() - (0 if counts.aside is None else counts.aside.features.sum())):
         logger.info(f"{unseen:,} of {n_genes:,} genes have no counts.")
     maybe = np.flatnonzero((counts.gene_spots == n_spots) & (totals % n_spots == 0))
-    if len(maybe) and n_spots >= _FEW_SPOTS:
-        values = np.concatenate([chunk[:, maybe].toarray() for _, chunk in counts.chunks()])
-        if len(constant := maybe[np.ptp(values, axis=0) == 0]):
-            warn(
-                f"Some genes ({_some(names[constant])}) are constant: they have the same count in every spot, whatever "
-                "its depth. Drop them if they were not measured."
-            )
+    # A gene that has its mean count in every spot of an even sample hardly differs in any other.
+    constant = maybe[(counts.sample[:, maybe].toarray() == totals[maybe] / n_spots).all(axis=0)]
+    if len(constant) and n_spots >= _FEW_SPOTS:
+        warn(
+            f"Some genes ({_some(names[constant])}) are constant: they have the same count in every spot, whatever "
+            "its depth. Drop them if they were not measured."
+        )
     top = int(totals.argmax())
     if (share := totals[top] / totals.sum()) > 0.5:
         warn(

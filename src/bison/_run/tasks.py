@@ -54,6 +54,26 @@ def part_of_task(scale: float) -> Iterator[None]:
         _current.scale = outer
 
 
+@contextmanager
+def meanwhile(function: Callable[[], T], *, threaded: bool) -> Iterator[Callable[[], T]]:
+    """Run a function beside the block, which gets the means to wait for its result. Leaving the block stops it."""
+    if not threaded:
+        result = function()
+        yield lambda: result
+        return
+    stopped, pool = threading.Event(), ThreadPoolExecutor(1, thread_name_prefix="bison")
+
+    def run() -> T:
+        with as_task(stopped.is_set):
+            return function()
+
+    try:
+        yield pool.submit(run).result
+    finally:
+        stopped.set()
+        pool.shutdown(wait=False)
+
+
 def stream(seed: int, *name: int | str) -> np.random.Generator:
     """The random numbers of one named piece of work, whatever else runs and in whichever order."""
     key = [part if isinstance(part, int) else int.from_bytes(part.encode(), "little") for part in name]

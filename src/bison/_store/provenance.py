@@ -12,6 +12,7 @@ from bison._read.tissue import Reading
 from bison._store.fields import Fields, storable
 
 _DISTANCES, _RECORD = "spatial_distances", "spatial_neighbors"
+_ROWS = 20_000
 
 
 def reading_params(table: Source, reading: Reading, batch_key: str | None, size_factors: Any) -> dict[str, Any]:
@@ -46,10 +47,22 @@ def _graph_fields(adata: AnnData, key: str, graph: sparse.csr_matrix, coords: np
     """What squidpy's builders store. Distances that no builder left behind are the user's own, and stay."""
     if _DISTANCES in adata.obsp and _RECORD not in adata.uns:
         return {"obsp": {key: graph}}
-    squares = sum((np.repeat(axis, np.diff(graph.indptr)) - axis[graph.indices]) ** 2 for axis in coords.T)
-    distances = sparse.csr_matrix((np.sqrt(squares), graph.indices, graph.indptr), graph.shape, copy=True)
+    distances = sparse.csr_matrix((_lengths(graph, coords), graph.indices.copy(), graph.indptr.copy()), graph.shape)
     params = {"coord_type": "generic", "n_neighbors": N_NEIGHBOURS}
     return {
         "obsp": {key: graph, _DISTANCES: distances},
         "uns": {_RECORD: {"connectivities_key": key, "distances_key": _DISTANCES, "params": params}},
     }
+
+
+def _lengths(graph: sparse.csr_matrix, coords: np.ndarray) -> np.ndarray:
+    """Each stored edge's length, worked out for a few rows at a time."""
+    lengths = np.empty(graph.nnz)
+    for start in range(0, len(coords), _ROWS):
+        ends = graph.indptr[start : start + _ROWS + 1]
+        edges = slice(ends[0], ends[-1])
+        steps = np.repeat(coords[start : start + _ROWS], np.diff(ends), axis=0) - coords.take(
+            graph.indices[edges], axis=0
+        )
+        lengths[edges] = np.sqrt(np.einsum("ij,ij->i", steps, steps))
+    return lengths

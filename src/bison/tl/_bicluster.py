@@ -169,6 +169,7 @@ def bicluster(
         batch_key=batch_key,
         size_factors=size_factors,
         aside=aside,
+        n_jobs=n_threads,
     )
     genes = choose_genes(reading.tissue, mask, n_top, supplied, asked=n_top_genes is not None)
     arguments.check_sizes(settings, n_spots=table.adata.n_obs, n_genes=genes.size)

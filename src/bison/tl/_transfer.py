@@ -107,7 +107,13 @@ def transfer(
     )
     aside = find_aside(table.adata, keep=names.isin(fitted))
     reading = read_tissue(
-        table, layer=layer, connectivity_key=connectivity_key, batch_key=batch_key, size_factors=None, aside=aside
+        table,
+        layer=layer,
+        connectivity_key=connectivity_key,
+        batch_key=batch_key,
+        size_factors=None,
+        aside=aside,
+        n_jobs=n_threads,
     )
     own, theirs = shared_genes(names, reading.counts.gene_totals > 0, fitted)
     signature = Signature(*(np.asarray(stored[name])[theirs] for name in ("rates", "weights", "totals")))

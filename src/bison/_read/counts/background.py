@@ -19,7 +19,12 @@ def warn_of_background(counts: Counts, section: np.ndarray, domains: pd.Categori
     Background may grow with a spot's depth or not at all, so neither law is assumed.
     """
     controls, domain = counts.control_totals, np.asarray(domains.codes, np.intp)
-    if not controls.any() or not (np.isfinite(controls) & (controls >= 0)).all() or np.ptp(domain) == 0:
+    if (
+        controls is None
+        or not controls.any()
+        or not (np.isfinite(controls) & (controls >= 0)).all()
+        or np.ptp(domain) == 0
+    ):
         return
     by_section = pd.Series(counts.spot_totals).groupby(section)
     n_classes = np.clip(np.bincount(section) // 20, 1, _DEPTHS)[section]

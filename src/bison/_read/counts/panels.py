@@ -28,15 +28,17 @@ def warn_of_panels(adata: AnnData, counts: Counts, graph: sparse.csr_array) -> N
     columns = sorted(columns, key=lambda column: (not named_like_sections(column[0]), column[1].max()))[:_MOST_COLUMNS]
     if not columns:
         return
-    seen = [np.zeros((codes.max() + 1, counts.shape[1])) for _, codes in columns]
-    for spots, rows in counts.chunks():
-        for (_, codes), table in zip(columns, seen, strict=True):
-            cell = np.repeat(codes[spots].astype(np.int64) * rows.shape[1], np.diff(rows.indptr)) + rows.indices
-            table += np.bincount(cell, minlength=table.size).reshape(table.shape)
-    lacking = [_n_unmeasured(table) for table in seen]
+    rows = counts.sample
+    present = sparse.csr_array((np.ones(rows.nnz, np.int32), rows.indices, rows.indptr), rows.shape)
+    lacking = []
+    for _, codes in columns:
+        pieces = codes[:: counts.stride]
+        member = sparse.csr_array((np.ones(pieces.size, np.int32), (pieces, np.arange(pieces.size))))
+        lacking.append(_n_unmeasured((member @ present).toarray()))
+    common = np.count_nonzero(np.bincount(rows.indices) >= _EXPECTED_SPOTS)
     # Fields or cores within a section lack a few more genes by chance, so the first column that nearly ties is taken.
     at = next(at for at, number in enumerate(lacking) if number >= 0.9 * max(lacking))
-    if lacking[at] >= max(3, 0.01 * np.count_nonzero(counts.gene_spots >= _EXPECTED_SPOTS)):
+    if lacking[at] >= max(3, 0.01 * common):
         name = columns[at][0]
         warn(
             f"{lacking[at]:,} genes are common in some values of `adata.obs[{name!r}]` and absent from others, as when "

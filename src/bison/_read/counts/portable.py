@@ -1,8 +1,9 @@
 """A handle on some rows of the counts, which another thread or process reads for itself."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,8 @@ from anndata.io import sparse_dataset
 from scipy import sparse
 
 from bison._read.counts import storage
-from bison._read.counts.features import Aside
-from bison._read.counts.scan import Counts
-
-_WINDOW = 20_000
-"""Rows read at a time."""
+from bison._read.counts.scan import Counts, Form
+from bison._run.tasks import tick
 
 
 @dataclass(frozen=True)
@@ -36,72 +34,110 @@ class _InFile:
         return stack.enter_context(h5py.File(self.path, "r", locking=self.locking))[self.name]
 
 
-@dataclass(frozen=True)
-class _Rows:
-    """Ascending rows of a matrix."""
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Ascending rows of a matrix. It implements `Load`, and holds no counts unless they travel with it."""
 
     matrix: Any
     rows: np.ndarray
-    fractional: bool
-    aside: Aside | None
-    totals: np.ndarray
+    form: Form
+    spot_totals: np.ndarray
     """What the caller counted in them. zarr reads a chunk that it cannot find as zeros."""
+    n_genes: int
+    height: int
+    """Rows in a chunk."""
+    elsewhere: bool = False
+    """Whether they are read where the file may be absent, locked or another one."""
 
-    def read(self) -> sparse.csr_array:
-        """Load them, in float64, with round-off removed."""
-        counts = self._load()
-        if self.aside is not None:
-            self.aside.clear(counts)
-        counts.data = (counts.data if self.fractional else np.rint(counts.data)).clip(0)
-        if not np.allclose(counts.sum(axis=1), self.totals, rtol=1e-9, atol=1e-6):
-            raise OSError("The stored counts changed while they were read. Open the file again, and repeat the call.")
-        return counts
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Spots and genes."""
+        return self.rows.size, self.n_genes
 
-    def read_if_there(self) -> sparse.csr_array | None:
-        """As `read`, or `None` where the file is absent, locked or another one."""
+    @property
+    def gene_totals(self) -> np.ndarray:
+        """Each gene's counts in these rows. One pass gives this and `gene_spots`."""
+        return self._by_gene[0]
+
+    @property
+    def gene_spots(self) -> np.ndarray:
+        """The number of these rows in which each gene is seen."""
+        return self._by_gene[1]
+
+    def __call__(self) -> sparse.csr_array | None:
+        """All rows at once, or `None` if a worker cannot read them."""
         try:
-            return self.read()
-        except (OSError, LookupError, ValueError):
-            return None
+            return storage.stack([chunk for _, chunk in self.chunks()])
+        except OSError:
+            if self.elsewhere:
+                return None
+            raise
 
-    def _load(self) -> sparse.csr_array:
-        with ExitStack() as stack:
-            matrix = self.matrix.open(stack) if isinstance(self.matrix, _InFile) else self.matrix
-            if isinstance(matrix, h5py.Group) or hasattr(matrix, "array_keys"):
-                matrix = sparse_dataset(matrix)
-            parts = []
-            for rows in np.split(self.rows, np.flatnonzero(np.diff(self.rows // _WINDOW)) + 1):
-                piece = matrix[int(rows[0]) : int(rows[-1]) + 1]
-                # A worker that asked the cluster for its own input could wait for ever.
-                piece = piece.compute(scheduler="synchronous") if hasattr(piece, "compute") else piece
-                parts.append(storage.stack(list(storage.row_blocks(storage.prepare(piece))))[rows - rows[0]])
-        return storage.stack(parts)
+    def chunks(self) -> Iterator[tuple[slice, sparse.csr_array]]:
+        """As `Counts.chunks`, with spots counted among these rows. Raises `OSError` if they cannot be read."""
+        bounds = np.append(np.arange(0, self.rows.size, self.height), self.rows.size)
+        try:
+            with ExitStack() as stack:
+                pieces = storage.pieces_at(self._open(stack), self.rows, self.height)
+                blocks = (block for piece in pieces for block in self.form.blocks(piece, np.array([0, piece.shape[0]])))
+                for spots, chunk in storage.regroup(blocks, bounds):
+                    tick()
+                    if not np.allclose(chunk @ np.ones(self.n_genes), self.spot_totals[spots], rtol=1e-9, atol=1e-6):
+                        raise ValueError("the spots' totals differ")
+                    yield spots, chunk
+        except (LookupError, ValueError) as error:
+            raise OSError(
+                f"The stored counts changed while they were read ({error}). Open the file again, and repeat the call."
+            ) from error
+
+    @cached_property
+    def _by_gene(self) -> tuple[np.ndarray, np.ndarray]:
+        totals, spots = np.zeros(self.n_genes), np.zeros(self.n_genes, np.int64)
+        for _, chunk in self.chunks():
+            totals += np.ones(chunk.shape[0]) @ chunk
+            spots += np.bincount(chunk.indices, minlength=self.n_genes)
+        return totals, spots
+
+    def _open(self, stack: ExitStack) -> Any:
+        matrix = self.matrix.open(stack) if isinstance(self.matrix, _InFile) else self.matrix
+        if isinstance(matrix, h5py.Group) or hasattr(matrix, "array_keys"):
+            matrix = sparse_dataset(matrix)
+        if matrix.shape[0] <= self.rows[-1] or matrix.shape[1] != self.n_genes:
+            raise ValueError(f"their shape is {matrix.shape}")
+        return matrix
 
 
 @dataclass(frozen=True)
 class RowReader:
-    """Turns rows into a function that loads them. It implements `Reader`."""
+    """Turns ascending rows into what loads them. It implements `Reader`."""
 
     counts: Counts
     remote: bool
 
-    def in_place(self, spots: np.ndarray) -> Callable[[], sparse.csr_array | None]:
-        """Counts in memory travel with the function; all others stay where they are."""
-        matrix = self.counts.matrix
+    def in_place(self, spots: np.ndarray) -> Rows:
+        """Counts in memory travel to a worker; all others stay where they are."""
+        rows, matrix = self._rows(spots), self.counts.matrix
         if not self.remote:
-            return self._rows(spots).read
+            return rows
         if sparse.issparse(matrix) or isinstance(matrix, np.ndarray):
-            return replace(self._rows(spots), matrix=matrix[spots], rows=np.arange(spots.size)).read
-        return replace(self._rows(spots), matrix=_by_path(matrix)).read_if_there
+            return self.sent(spots)
+        return replace(rows, matrix=_by_path(matrix), elsewhere=True)
 
-    def sent(self, spots: np.ndarray) -> Callable[[], sparse.csr_array]:
-        """The counts are read now, and travel with the function."""
-        rows = self._rows(spots)
-        return replace(rows, matrix=rows.read(), rows=np.arange(spots.size)).read
+    def sent(self, spots: np.ndarray) -> Rows:
+        """The counts are read now, and travel in the narrowest type that holds them."""
+        rows, fractional = self._rows(spots), self.counts.fractional
+        parts = [
+            chunk.astype(np.float64 if fractional else np.min_scalar_type(int(chunk.data.max(initial=0))))
+            for _, chunk in rows.chunks()
+        ]
+        form = Form(fractional, aside=None, exact=True, tidy=True)
+        return replace(rows, matrix=storage.stack(parts), rows=np.arange(spots.size, dtype=np.int32), form=form)
 
-    def _rows(self, spots: np.ndarray) -> _Rows:
+    def _rows(self, spots: np.ndarray) -> Rows:
         counts = self.counts
-        return _Rows(counts.matrix, spots, counts.fractional, counts.aside, counts.spot_totals[spots])
+        n_spots, n_genes = counts.shape
+        height = max(storage.BLOCK_VALUES * n_spots // int(counts.gene_spots.sum()), 1)
+        return Rows(counts.matrix, spots, counts.form, counts.spot_totals[spots], n_genes, min(height, n_spots))
 
 
 def _by_path(matrix: Any) -> Any:

@@ -13,6 +13,7 @@ from bison._read.counts import storage
 from bison._read.counts.features import Aside
 from bison._read.counts.fractions import LARGEST_LOG, is_whole, transformation
 from bison._read.names import look_up
+from bison._run.tasks import tick
 
 _LARGEST_COUNT = 2.0**53
 _SMALLEST_FRACTION = 1e-12
@@ -28,48 +29,73 @@ class _FractionsError(_NotCountsError):
     """The matrix has values that are not whole, which may yet be counts."""
 
 
+@dataclass(frozen=True)
+class Form:
+    """What the stored values need before they are used. It is known once all of them were checked."""
+
+    fractional: bool
+    aside: Aside | None
+    """Features that are not RNA. They read as having no counts."""
+    exact: bool
+    """Whether they need neither rounding nor clearing of zeros."""
+    tidy: bool
+    """Whether their indices are sorted and do not repeat."""
+
+    def blocks(self, matrix: Any, bounds: np.ndarray | None = None) -> Iterator[sparse.csr_array]:
+        """The counts in consecutive blocks of rows, as `storage.row_blocks` cuts them. Not to be written to."""
+        for block in storage.row_blocks(matrix, bounds, tidy=self.tidy and self.exact and self.aside is None):
+            if self.aside is not None:
+                self.aside.clear(block)
+            yield block if self.exact else _clean(block, fractional=self.fractional)
+
+
 @dataclass(frozen=True, eq=False)
 class Counts:
     """Checked counts, spots by genes, left where they are stored. It implements `CountSource`."""
 
     layer: str | None
     """The layer that holds them, or `None` for `X`."""
-    fractional: bool
+    form: Form
     spot_totals: np.ndarray
     gene_totals: np.ndarray
     gene_spots: np.ndarray
     """The number of spots in which each gene is seen."""
     smallest: float
     """The least value above zero."""
-    aside: Aside | None
-    """Features that are not RNA. They read as having no counts."""
-    control_totals: np.ndarray
-    """Each spot's counts of the negative controls among them."""
+    control_totals: np.ndarray | None
+    """Each spot's counts of the negative controls that were set aside, if any were."""
+    sample: sparse.csr_array = field(repr=False)
+    """Every `stride`-th spot, from the first. Questions that it answers need no pass over the counts."""
+    stride: int
     matrix: Any = field(repr=False)
     _bounds: np.ndarray = field(repr=False)
-    _exact: bool = field(repr=False)
-    """Whether the stored values need neither rounding nor clearing of zeros."""
-    _only_chunk: sparse.csr_array | None = field(repr=False)
+    passed_over: str | None = None
+    """What is wrong with `X`, if a layer was taken unasked."""
 
     @property
     def shape(self) -> tuple[int, int]:
         """Spots and genes."""
         return len(self.spot_totals), len(self.gene_totals)
 
+    @property
+    def fractional(self) -> bool:
+        """Whether some counts are not whole."""
+        return self.form.fractional
+
+    @property
+    def aside(self) -> Aside | None:
+        """The features that read as having no counts."""
+        return self.form.aside
+
     def chunks(self) -> Iterator[tuple[slice, sparse.csr_array]]:
         """Consecutive blocks of rows: float64, sorted int32 indices, no stored zeros. Not to be written to.
 
         Where a block ends depends on the counts alone, and not on how they are stored.
         """
-        if self._only_chunk is not None:
-            yield slice(0, self.shape[0]), self._only_chunk
-            return
-        blocks = storage.row_blocks(self.matrix, self._bounds)
-        if self.aside is not None:
-            blocks = map(self.aside.clear, blocks)
-        if not self._exact:
-            blocks = (_clean(block, fractional=self.fractional) for block in blocks)
-        yield from storage.regroup(blocks, self._bounds)
+        if self.stride == 1:
+            yield slice(0, self.shape[0]), self.sample
+        else:
+            yield from storage.regroup(self.form.blocks(self.matrix, self._bounds), self._bounds)
 
 
 def read_counts(adata: AnnData, layer: str | None, *, quiet: bool = False, aside: Aside | None = None) -> Counts:
@@ -104,10 +130,9 @@ def read_counts(adata: AnnData, layer: str | None, *, quiet: bool = False, aside
             except _NotCountsError as fault:
                 faults[place] = fault.with_traceback(None)
                 continue
+            counts = counts if place == layer else replace(counts, passed_over=str(faults[None]))
             if not quiet:
-                if place != layer:
-                    logger.info(f"Using the counts in {_name(place)}, since `adata.X` {faults[None]}.")
-                _warn_of_values(counts)
+                report_counts(counts)
             return counts
     found = ", and ".join(f"{_name(place)} {fault}" for place, fault in faults.items())
     raise ValueError(f"The model needs raw counts, but {found}. {_mend(adata, places)}")
@@ -126,10 +151,10 @@ def _clean(block: sparse.csr_array, *, fractional: bool) -> sparse.csr_array:
     return block
 
 
-def _check(values: np.ndarray, *, fractional: bool, integers: bool) -> bool:
-    """Refuse values that are no counts, and say whether they can be used without cleaning."""
+def _check(values: np.ndarray, *, fractional: bool, integers: bool) -> float | None:
+    """Refuse values that are no counts. Returns the smallest, or `None` if they need cleaning."""
     if not values.size:
-        return True
+        return np.inf
     low, high = values.min(), values.max()
     if not np.isfinite([low, high]).all():
         raise _NotCountsError("has NaN or infinite values (set them to 0 if they mean that nothing was counted)")
@@ -138,12 +163,30 @@ def _check(values: np.ndarray, *, fractional: bool, integers: bool) -> bool:
     if high > _LARGEST_COUNT:
         raise _NotCountsError(f"has values as large as {high:.3g}")
     if fractional:
-        return bool(low >= _SMALLEST_FRACTION)
+        return low if low >= _SMALLEST_FRACTION else None
     if integers or np.array_equal(values, np.rint(values)):
-        return bool(low > 0)
+        return low if low > 0 else None
     if not is_whole(values).all():
         raise _FractionsError("has values that are not whole numbers")
-    return False
+    return None
+
+
+class _Sample:
+    """Evenly spaced rows of a stream of blocks: all while they fit in one block, and else half of one at most."""
+
+    def __init__(self) -> None:
+        self.parts: list[sparse.csr_array] = []
+        self.stride = 1
+
+    def add(self, block: sparse.csr_array, start: int) -> None:
+        self.parts.append(
+            block if self.stride == 1 else block[np.arange(-start % self.stride, block.shape[0], self.stride)]
+        )
+        while sum(part.nnz for part in self.parts) > storage.BLOCK_VALUES // (1 if self.stride == 1 else 2):
+            rows = storage.stack(self.parts)
+            if rows.shape[0] == 1:
+                break
+            self.parts, self.stride = [rows[np.arange(0, rows.shape[0], 2)]], 2 * self.stride
 
 
 def _scan(matrix: Any, layer: str | None, aside: Aside | None, *, fractional: bool) -> Counts:
@@ -156,41 +199,43 @@ def _scan(matrix: Any, layer: str | None, aside: Aside | None, *, fractional: bo
         raise _NotCountsError(f"has the type {matrix.dtype}, not integers or floats")
     n_spots, n_genes = matrix.shape
     spot_totals, gene_totals, gene_spots = np.empty(n_spots), np.zeros(n_genes), np.zeros(n_genes, np.int64)
-    indptr, controls = np.zeros(n_spots + 1, np.int64), np.zeros(n_spots)
-    start, exact, smallest = 0, True, np.inf
-    kept: list[sparse.csr_array] = []
-    for block in storage.row_blocks(matrix):
-        stop = start + block.shape[0]
-        if aside is not None:
-            controls[start:stop] = block[:, aside.controls].sum(axis=1)
-            aside.clear(block)
-        if not _check(block.data, fractional=fractional, integers=kind != "f"):
-            exact = False
-            _clean(block, fractional=fractional)
-        spot_totals[start:stop] = block @ np.ones(n_genes)
-        gene_totals += np.ones(block.shape[0]) @ block
-        gene_spots += np.bincount(block.indices, minlength=n_genes)
-        indptr[start + 1 : stop + 1] = indptr[start] + block.indptr[1:]
-        smallest = min(smallest, block.data.min(initial=np.inf))
-        kept = [*kept, block] if indptr[stop] <= storage.BLOCK_VALUES else []
-        start = stop
+    indptr = np.zeros(n_spots + 1, np.int64)
+    controls = np.zeros(n_spots) if aside is not None and aside.controls.any() else None
+    start, exact, tidy, smallest, sample = 0, True, True, np.inf, _Sample()
+    for piece in storage.pieces(matrix):
+        in_order = storage.is_tidy(piece)
+        tidy &= in_order
+        for block in storage.row_blocks(piece, tidy=in_order and aside is None):
+            tick()
+            stop = start + block.shape[0]
+            if aside is not None:
+                if controls is not None:
+                    controls[start:stop] = block[:, aside.controls].sum(axis=1)
+                aside.clear(block)
+            low = _check(block.data, fractional=fractional, integers=kind != "f")
+            if low is None:
+                exact, block = False, _clean(block.copy(), fractional=fractional)
+                low = block.data.min(initial=np.inf)
+            spot_totals[start:stop] = block @ np.ones(n_genes)
+            gene_totals += np.ones(block.shape[0]) @ block
+            gene_spots += np.bincount(block.indices, minlength=n_genes)
+            indptr[start + 1 : stop + 1] = indptr[start] + block.indptr[1:]
+            sample.add(block, start)
+            start, smallest = stop, min(smallest, low)
     if not indptr[-1]:
         raise _NotCountsError("is all zeros")
-    bounds = storage.split(indptr, storage.BLOCK_VALUES)
-    only_chunk = storage.stack(kept) if kept else None
     counts = Counts(
         layer,
-        fractional,
+        Form(fractional, aside, exact, tidy),
         spot_totals,
         gene_totals,
         gene_spots,
         float(smallest),
-        aside,
         controls,
+        storage.stack(sample.parts),
+        sample.stride,
         matrix,
-        bounds,
-        exact,
-        only_chunk,
+        storage.split(indptr, storage.BLOCK_VALUES),
     )
     if fractional:
         # Sums of fractions depend on their order, and only that of the chunks is the same for all storage.
@@ -214,7 +259,10 @@ def _check_fractions(counts: Counts, *, logged: bool) -> None:
         raise _NotCountsError("has small fractions, which `adata.uns['log1p']` says are log-transformed")
 
 
-def _warn_of_values(counts: Counts) -> None:
+def report_counts(counts: Counts) -> None:
+    """Say where the counts were found, and warn of values that may be something else."""
+    if counts.passed_over:
+        logger.info(f"Using the counts in {_name(counts.layer)}, since `adata.X` {counts.passed_over}.")
     n_values = int(counts.gene_spots.sum())
     if counts.fractional:
         warn(

@@ -29,22 +29,54 @@ def split(indptr: np.ndarray, size: int) -> np.ndarray:
     return np.unique(np.concatenate([[0], cuts, [len(indptr) - 1]]))
 
 
-def row_blocks(matrix: Any, bounds: np.ndarray | None = None) -> Iterator[sparse.csr_array]:
+def row_blocks(matrix: Any, bounds: np.ndarray | None = None, *, tidy: bool = False) -> Iterator[sparse.csr_array]:
     """Consecutive blocks of rows, newly allocated: float64, sorted int32 indices, no duplicates.
 
-    The blocks end where it suits the storage, which is at `bounds` if that costs nothing.
+    The blocks end where it suits the storage, which is at `bounds` if that costs nothing. `tidy` promises a matrix
+    that `is_tidy`, and blocks that are only read. They may then share its arrays.
     """
     if sparse.issparse(matrix):
         for start, stop in pairwise(split(matrix.indptr, BLOCK_VALUES) if bounds is None else bounds):
-            indptr = matrix.indptr[start : stop + 1]
-            values = slice(indptr[0], indptr[-1])
-            yield _block(matrix.data[values], matrix.indices[values], indptr - indptr[0], matrix.shape[1])
+            yield _block(_slice(matrix, start, stop), tidy=tidy)
     elif isinstance(matrix, np.ndarray):
         for start, stop in pairwise(_steps(matrix.shape[0], BLOCK_VALUES // matrix.shape[1])):
             yield _from_dense(matrix[start:stop])
     else:
         for piece in _load(matrix):
-            yield from row_blocks(prepare(piece))
+            yield from row_blocks(prepare(piece), tidy=tidy)
+
+
+def is_tidy(piece: Any) -> bool:
+    """Whether rows in memory have sorted indices and no duplicates."""
+    return not sparse.issparse(piece) or bool(_slice(piece, 0, piece.shape[0]).has_canonical_format)
+
+
+def pieces(matrix: Any) -> Iterator[Any]:
+    """Consecutive runs of rows in memory, in their stored type, for `row_blocks`."""
+    if sparse.issparse(matrix):
+        yield from (_slice(matrix, start, stop) for start, stop in pairwise(split(matrix.indptr, BLOCK_VALUES)))
+    else:
+        yield from [matrix] if isinstance(matrix, np.ndarray) else map(prepare, _load(matrix))
+
+
+def pieces_at(matrix: Any, rows: np.ndarray, height: int) -> Iterator[Any]:
+    """As `pieces`, but only these ascending rows, of which `height` hold about a block of values."""
+    form = getattr(matrix, "format", None)
+    if form == "csc" or getattr(matrix, "numblocks", (1, 1))[1] > 1:
+        height *= max(WINDOW_VALUES // BLOCK_VALUES, 1)
+    elif form is None and not hasattr(matrix, "compute"):
+        height = max(BLOCK_VALUES // matrix.shape[1], 1)
+    if sparse.issparse(matrix) or isinstance(matrix, np.ndarray):
+        window = np.arange(rows.size) // height
+    elif hasattr(matrix, "compute") and matrix.numblocks[1] == 1:
+        # Whole chunks, so that none is computed twice.
+        starts = np.cumsum([0, *matrix.chunks[0]])
+        window = starts[np.searchsorted(starts, rows, "right") - 1] // height
+    else:
+        window = (rows - rows[0]) // height
+    for run in np.split(rows, np.flatnonzero(np.diff(window)) + 1):
+        piece = prepare(_slice(matrix, int(run[0]), int(run[-1]) + 1))
+        yield piece if piece.shape[0] == run.size else piece[run - run[0]]
 
 
 def regroup(blocks: Iterable[sparse.csr_array], bounds: np.ndarray) -> Iterator[tuple[slice, sparse.csr_array]]:
@@ -75,9 +107,46 @@ def _steps(length: int, step: int) -> list[int]:
     return [*range(0, length, max(step, 1)), length]
 
 
-def _block(data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, width: int) -> sparse.csr_array:
-    arrays = data.astype(np.float64), indices.astype(np.int32), indptr.astype(np.int32)
-    block = sparse.csr_array(arrays, shape=(len(indptr) - 1, width))
+def _wrap(data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, width: int) -> sparse.csr_array:
+    """These very arrays. SciPy's constructor would copy a view of a much larger array."""
+    block = sparse.csr_array((len(indptr) - 1, width))
+    block.data, block.indices, block.indptr = data, indices, indptr
+    return block
+
+
+def _slice(matrix: Any, start: int, stop: int) -> Any:
+    """A run of rows in memory. Nothing else is held for long, and what is in memory already is not copied."""
+    form = getattr(matrix, "format", None)
+    if form == "csr":
+        data, indices, indptr = (
+            getattr(matrix, name) if sparse.issparse(matrix) else matrix.group[name]
+            for name in ("data", "indices", "indptr")
+        )
+        ends = indptr[start : stop + 1]
+        if (ends[1:] < ends[:-1]).any() or ends[-1] > min(data.shape[0], indices.shape[0]):
+            raise ValueError("The sparse matrix of counts is damaged: its `indptr` does not fit its values.")
+        values = slice(int(ends[0]), int(ends[-1]))
+        kind = np.int32 if max(values.stop - values.start, matrix.shape[1]) < 2**31 else np.int64
+        return _wrap(
+            data[values], indices[values].astype(kind, copy=False), (ends - ends[0]).astype(kind), matrix.shape[1]
+        )
+    if form == "csc":
+        columns = pairwise(split(matrix.group["indptr"][...], BLOCK_VALUES).tolist())
+        return _join([matrix[:, left:right][start:stop] for left, right in columns])
+    piece = matrix[start:stop]
+    # A worker that asked the cluster for its own input could wait for ever.
+    return piece.compute(scheduler="synchronous") if hasattr(piece, "compute") else np.asarray(piece)
+
+
+def _block(rows: sparse.csr_array, *, tidy: bool) -> sparse.csr_array:
+    # numba would compile each kernel again for an array that cannot be written to.
+    data, indices, indptr = (
+        values.astype(kind, copy=not (tidy and values.flags.writeable and values.flags.c_contiguous))
+        for values, kind in ((rows.data, np.float64), (rows.indices, np.int32), (rows.indptr, np.int32))
+    )
+    block = _wrap(data, indices, indptr, rows.shape[1])
+    if tidy:
+        block.has_canonical_format = True
     block.sum_duplicates()
     return block
 
@@ -88,7 +157,7 @@ def _from_dense(rows: np.ndarray) -> sparse.csr_array:
     stored = np.flatnonzero(flat != 0)
     starts = np.arange(height + 1) * width
     indptr = np.searchsorted(stored, starts)
-    return _block(flat[stored], stored - np.repeat(starts[:-1], np.diff(indptr)), indptr, width)
+    return _block(_wrap(flat[stored], stored - np.repeat(starts[:-1], np.diff(indptr)), indptr, width), tidy=True)
 
 
 def _load(matrix: Any) -> Iterator[Any]:
@@ -98,12 +167,10 @@ def _load(matrix: Any) -> Iterator[Any]:
         yield from _load_dask(matrix)
     elif getattr(matrix, "format", None) == "csr":
         for start, stop in pairwise(split(matrix.group["indptr"][...], BLOCK_VALUES).tolist()):
-            yield matrix[start:stop]
+            yield _slice(matrix, start, stop)
     elif getattr(matrix, "format", None) == "csc":
-        indptr = matrix.group["indptr"][...]
-        columns = list(pairwise(split(indptr, BLOCK_VALUES).tolist()))
-        for start, stop in pairwise(_steps(height, height * WINDOW_VALUES // max(int(indptr[-1]), 1))):
-            yield _join([matrix[:, left:right][start:stop] for left, right in columns])
+        for start, stop in pairwise(_steps(height, height * WINDOW_VALUES // max(int(matrix.group["indptr"][-1]), 1))):
+            yield _slice(matrix, start, stop)
     else:
         # Whole chunks of the file, so that none is decompressed twice.
         chunk = (getattr(matrix, "chunks", None) or (1,))[0]

@@ -39,6 +39,7 @@ def read_graph(
     connectivity_key: str | None,
     *,
     likely_section: np.ndarray | None = None,
+    n_jobs: int = 1,
 ) -> Graph:
     """Find, check and if need be build the graph. What is stored is left as it is.
 
@@ -50,11 +51,13 @@ def read_graph(
         A graph to use whatever its faults. `None` uses the default one unless it is absent or does not suit.
     likely_section
         Sections that the user did not name. A stored graph may keep to them.
+    n_jobs
+        Threads for building one.
     """
 
     @cache
     def build() -> tuple[sparse.csr_array, str]:
-        edges, rule = build_graph(coords, section, _array_columns(adata))
+        edges, rule = build_graph(coords, section, _array_columns(adata), n_jobs=n_jobs)
         return edges, f"{rule}, built from the coordinates"
 
     if connectivity_key is None and GRAPH not in adata.obsp:

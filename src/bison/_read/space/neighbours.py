@@ -1,7 +1,10 @@
 """Building the graph of neighbours from coordinates, one section at a time."""
 
+import gc
 import warnings
 from collections import Counter
+from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,11 +17,14 @@ N_NEIGHBOURS = 6
 _CANDIDATES = 8
 """Enough to hold a lattice's neighbours when it is stretched."""
 
+_MANY = 10_000
+"""Spots for which threads pay."""
+
 _Edges = tuple[np.ndarray, np.ndarray]
 
 
 def build_graph(
-    coords: np.ndarray, section: np.ndarray, array_columns: np.ndarray | None = None
+    coords: np.ndarray, section: np.ndarray, array_columns: np.ndarray | None = None, *, n_jobs: int = 1
 ) -> tuple[sparse.csr_array, str]:
     """A symmetric graph within each section, and the rule that made it.
 
@@ -28,20 +34,36 @@ def build_graph(
         Each spot's position and section.
     array_columns
         Visium's `array_col`, which tells the axes apart when the coordinates are array rows and columns.
+    n_jobs
+        Threads for the search of a large section.
     """
-    sources, targets, rules = [], [], []
-    for spots in members(section):
+    sections, graphs, rules = members(section), [], []
+    for spots in sections:
         points = standardise(coords[spots])
         order, starts = group_positions(points)
         axis = None if array_columns is None else _matching_axis(points, array_columns[spots])
-        edges, rule = _join(points[order[starts[:-1]]], axis)
+        edges, rule = _join(points[order[starts[:-1]]], axis, n_jobs if len(spots) >= _MANY else 1)
         source, target = edges if len(starts) > len(spots) else _spread(edges, starts)
-        sources.append(spots[order][source])
-        targets.append(spots[order][target])
+        graph = from_edges(order[source], order[target], len(spots))
+        graphs.append((graph.indptr, graph.indices))
         rules.append(rule)
     uses = Counter(rules)
     note = ", ".join(rule if len(rules) == 1 else f"{rule} in {n} of {len(rules)} sections" for rule, n in uses.items())
-    return from_edges(np.concatenate(sources), np.concatenate(targets), len(coords)), note
+    return graph if len(sections) == 1 else _assemble(graphs, sections), note
+
+
+def _assemble(graphs: list[tuple[np.ndarray, np.ndarray]], sections: list[np.ndarray]) -> sparse.csr_array:
+    """One graph from each section's own, with no work space that grows with the number of sections."""
+    n_spots, n_entries = sum(map(len, sections)), sum(len(indices) for _, indices in graphs)
+    kind = np.int32 if n_entries < 2**31 else np.int64
+    indptr, indices = np.zeros(n_spots + 1, kind), np.empty(n_entries, kind)
+    for spots, (starts, _) in zip(sections, graphs, strict=True):
+        indptr[spots + 1] = np.diff(starts)
+    np.cumsum(indptr, out=indptr)
+    for spots in reversed(sections):
+        starts, others = graphs.pop()
+        indices[np.repeat(indptr[spots] - starts[:-1], np.diff(starts)) + np.arange(len(others))] = spots[others]
+    return sparse.csr_array((np.ones(n_entries, np.float32), indices, indptr), shape=(n_spots, n_spots))
 
 
 def from_edges(source: np.ndarray, target: np.ndarray, n_spots: int) -> sparse.csr_array:
@@ -83,21 +105,36 @@ def _matching_axis(points: np.ndarray, values: np.ndarray) -> int | None:
     return None
 
 
-def _nearest(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+@cache
+def _builder() -> Any:
+    """Import squidpy, which takes seconds. A seventh of that would go to looking for garbage among its new objects."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with warnings.catch_warnings(record=True):
+            # What squidpy's own dependencies say on import is nothing that our user can act on.
+            warnings.simplefilter("ignore")
+            from squidpy.gr.neighbors import KNNBuilder
+    finally:
+        if collecting:
+            gc.enable()
+    return KNNBuilder
+
+
+def _nearest(points: np.ndarray, n_jobs: int) -> tuple[np.ndarray, np.ndarray]:
     """Each point's nearest others, closest first, and the distances to them."""
-    with warnings.catch_warnings(record=True):
-        # What squidpy's own dependencies say on import is nothing that our user can act on.
-        warnings.simplefilter("ignore")
-        from squidpy.gr.neighbors import KNNBuilder
+    from joblib import parallel_config
 
     k = min(_CANDIDATES, len(points) - 1)
-    _, found = KNNBuilder(n_neighs=k).build(points)
+    builder = _builder()(n_neighs=k)
+    with parallel_config("threading", n_jobs=n_jobs):
+        _, found = builder.build(points)
     nearest, distances = found.indices.reshape(-1, k), found.data.reshape(-1, k)
     order = np.argsort(distances, axis=1, kind="stable")
     return np.take_along_axis(nearest, order, axis=1), np.take_along_axis(distances, order, axis=1)
 
 
-def _join(points: np.ndarray, column_axis: int | None) -> tuple[_Edges, str]:
+def _join(points: np.ndarray, column_axis: int | None, n_jobs: int) -> tuple[_Edges, str]:
     """Directed edges between distinct positions."""
     if len(points) == 1:
         return (np.empty(0, np.intp), np.empty(0, np.intp)), "one position"
@@ -105,12 +142,12 @@ def _join(points: np.ndarray, column_axis: int | None) -> tuple[_Edges, str]:
         flat, planes = stack
         edges, rules = [between_planes(flat, planes)], Counter[str]()
         for spots in planes:
-            (source, target), rule = _join(flat[spots], None)
+            (source, target), rule = _join(flat[spots], None, n_jobs)
             edges.append((spots[source], spots[target]))
             rules[rule] += 1
         source, target = map(np.concatenate, zip(*edges, strict=True))
         return (source, target), f"{rules.most_common(1)[0][0]} in {len(planes)} planes, joined above and below"
-    nearest, distances = _nearest(points)
+    nearest, distances = _nearest(points, n_jobs)
     if lattice := find_lattice(points, nearest, column_axis):
         keep = np.column_stack([lattice.joins(points[others] - points) for others in nearest.T])
         rule = lattice.name
