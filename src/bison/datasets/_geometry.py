@@ -58,3 +58,11 @@ def bulb() -> tuple[np.ndarray, np.ndarray]:
     by_row = np.argsort(inside_out)
     points = np.column_stack([x, y])[inside_out[by_row]]
     return points - points.min(axis=0), layers[by_row]
+
+
+def layers(points: np.ndarray, shares: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Wavy layers from top to bottom, which divide the points in proportion to `shares`."""
+    x, y = unit_square(points).T
+    depth = y + rng.uniform(-0.3, 0.3) * x + 0.06 * np.sin(rng.uniform(4, 8) * x + rng.uniform(0, 2 * np.pi))
+    rank = (np.argsort(np.argsort(depth, kind="stable")) + 0.5) / len(points)
+    return np.searchsorted(np.cumsum(shares) / shares.sum(), rank)

@@ -1,11 +1,25 @@
 """Plots of a fit."""
 
 from bison.pl._blocks import blocks
+from bison.pl._comparison import comparison
 from bison.pl._enrichment import enrichment
 from bison.pl._heatmap import heatmap
 from bison.pl._maps import domains, gene_groups, uncertainty
+from bison.pl._proportions import proportions
 from bison.pl._selection import selection
 from bison.pl._summary import summary
 from bison.pl._trace import trace
 
-__all__ = ["blocks", "domains", "enrichment", "gene_groups", "heatmap", "selection", "summary", "trace", "uncertainty"]
+__all__ = [
+    "blocks",
+    "comparison",
+    "domains",
+    "enrichment",
+    "gene_groups",
+    "heatmap",
+    "proportions",
+    "selection",
+    "summary",
+    "trace",
+    "uncertainty",
+]

@@ -35,6 +35,11 @@ def counted(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
+def small_points(share: float) -> float:
+    """The size of small text, shrunk to a `share` of it where room is short, but still legible in print."""
+    return 8.33 * unit() * float(np.clip(share, 0.6, 1))
+
+
 def group_label(names: Sequence[str], r: int) -> str:
     """A group's name on an axis."""
     return "0 (null)" if r == 0 and names[r] == "0" else plain(names[r])

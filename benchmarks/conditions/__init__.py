@@ -1,0 +1,1 @@
+"""False discoveries and power of the tests between conditions."""

@@ -1,0 +1,1 @@
+"""Tests between conditions, on counts summed by sample and domain."""

@@ -1,0 +1,161 @@
+"""The table of `tl.compare` as a figure."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bison._read.checks import check_fdr, whole
+from bison.pl._layout import add_panel, arrange, even_columns, finish, given_axes, new_figure, panel_size, unit
+from bison.pl._style import LINE, counted, label_axes, note, plain
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from matplotlib.axes import Axes
+
+_UP, _DOWN, _NEITHER = "#c8401e", "#0072b2", "#bbbbbb"
+
+
+def comparison(
+    table: pd.DataFrame,
+    *,
+    n_genes: int | None = None,
+    fdr: float = 0.05,
+    ax: Axes | Sequence[Axes] | None = None,
+    show: bool | None = None,
+) -> Axes | list[Axes] | None:
+    """Draw a table of :func:`bison.tl.compare`, with what is significant in colour.
+
+    Genes get a volcano plot for each domain and condition, proportions a bar for each domain, and patterns a ranking.
+
+    Parameters
+    ----------
+    table
+        The table, or some of its rows.
+    n_genes
+        The most genes to name: by default 6 significant ones in a volcano plot, and the top 20 in a ranking.
+    fdr
+        The q-value up to which a row is significant.
+    ax
+        Axes to draw into, one for each panel.
+    show
+        Whether to show the figure. By default it is shown unless `ax` is given.
+
+    Returns
+    -------
+    Unless the figure is shown, its Axes, or a list of them if there are several.
+
+    Examples
+    --------
+    >>> import bison
+    >>> adata = bison.datasets.cohort(6, n_sections=1)
+    >>> bison.tl.bicluster(adata, 4, 4, library_key="section")
+    >>> axes = bison.pl.comparison(bison.tl.compare(adata, "condition", sample_key="patient"), show=False)
+    """
+    of, fig = _question(table), None
+    check_fdr(fdr)
+    n = (20 if of == "patterns" else 6) if n_genes is None else whole(n_genes, "n_genes", least=int(of == "patterns"))
+    if of == "patterns":
+        parts = [table.sort_values("pval", kind="stable").head(n)]
+    else:
+        by = ["condition", "domain"] if of == "genes" else ["condition"]
+        parts = [part for _, part in table.groupby(by, observed=True)]
+    if ax is None:
+        fig, size = new_figure(), (2.0, 2.0) if of == "genes" else (2.6, 0.21 * max(map(len, parts)) + 0.2)
+        axes = [add_panel(fig, *size) for _ in parts]
+    else:
+        axes = given_axes(ax, len(parts), ", keep fewer rows of `table`")
+    for one, part in zip(axes, parts, strict=True):
+        if of == "genes":
+            _volcano(one, part, n, fdr, top=np.nanmax([3, *_surprise(table["pval"].nsmallest(1))]))
+        elif of == "proportions":
+            _shares(one, part, fdr)
+        else:
+            _ranking(one, part, fdr)
+    if fig is not None:
+        arrange([[one] for one in axes], even_columns(len(axes), 2 if of != "genes" else 3 if len(axes) <= 12 else 5))
+    return finish(axes if len(axes) > 1 else axes[0], fig, show)
+
+
+def _question(table: pd.DataFrame) -> str:
+    if not isinstance(table, pd.DataFrame):
+        raise TypeError(f"`table` must be the DataFrame that `bison.tl.compare` returns, not {type(table).__name__}.")
+    of = "proportions" if "gene" not in table else "genes" if "domain" in table else "patterns"
+    needed = ["pval", "qval"] if of == "patterns" else ["domain", "condition", "log2fc", "pval", "qval"]
+    if missing := [name for name in needed if name not in table]:
+        raise ValueError(f"`table` lacks the columns {missing}. Pass the table of `bison.tl.compare`, or rows of it.")
+    if table.empty:
+        raise ValueError("`table` has no rows. Pass the whole table of `bison.tl.compare`: the plot marks the calls.")
+    return of
+
+
+def _surprise(pval: pd.Series) -> np.ndarray:
+    return -np.log10(np.maximum(pval.to_numpy(dtype=float), 1e-300))
+
+
+def _colors(part: pd.DataFrame, fdr: float) -> np.ndarray:
+    return np.where(part["qval"] <= fdr, np.where(part["log2fc"] > 0, _UP, _DOWN), _NEITHER)
+
+
+def _change(part: pd.DataFrame) -> str:
+    names = [str(part[column].iloc[0]) for column in ("condition", "reference") if column in part]
+    return "log2 fold change\n" + plain(textwrap.fill(" / ".join(names), 30))
+
+
+def _volcano(ax: Axes, part: pd.DataFrame, n_genes: int, fdr: float, top: float) -> None:
+    name = str(part["domain"].iloc[0])
+    title = plain(textwrap.fill(f"Domain {name}" if name.isdecimal() else name, 26))
+    tested = part.dropna(subset="pval").sort_values("pval", kind="stable")
+    if tested.empty:
+        ax.set_title(title, fontsize="medium")
+        note(ax, "Too few samples\nor counts to test")
+        return
+    called = tested[tested["qval"] <= fdr]
+    label_axes(ax, _change(part), "−log10 p", f"{title}\n{counted(len(called), 'gene')} at q ≤ {fdr:g}")
+    ax.xaxis.label.set_fontsize("small")
+    rows, reach = tested[::-1], max(1.0, tested["log2fc"].abs().max())
+    style: dict[str, Any] = {"s": 7 * unit() ** 2, "linewidths": 0, "rasterized": len(rows) > 2000, "gid": "genes"}
+    ax.scatter(rows["log2fc"], _surprise(rows["pval"]), c=_colors(rows, fdr).tolist(), **style)
+
+    # Names stand in two columns above the points, where they cover none.
+    named, line = called.head(n_genes), 0.85 * LINE / panel_size(ax)[1]
+    sides = {-1: named[named["log2fc"] <= 0].head(int(0.5 / line)), 1: named[named["log2fc"] > 0].head(int(0.5 / line))}
+    height = 1.04 * top / (1 - line * max(map(len, sides.values())))
+    ax.set(xlim=(-1.1 * reach, 1.1 * reach), ylim=(0, height))
+    for sign, side in sides.items():
+        for i, (gene, x, y) in enumerate(zip(side["gene"], side["log2fc"], _surprise(side["pval"]), strict=True)):
+            at = (sign * 0.25 * reach, height * (1 - line * (i + 0.5)))
+            ax.plot([x, at[0]], [y, at[1]], color="#cccccc", linewidth=0.4, zorder=0)
+            align = "left" if sign > 0 else "right"
+            ax.text(*at, plain(str(gene)), ha=align, va="center", fontsize="x-small", fontstyle="italic")
+
+
+def _shares(ax: Axes, part: pd.DataFrame, fdr: float) -> None:
+    label_axes(ax, _change(part), "Domain", "Share of spots")
+    ax.xaxis.label.set_fontsize("small")
+    changes = part["log2fc"].fillna(0)
+    _bars(ax, part["domain"], changes, _colors(part, fdr), part["qval"])
+    reach = 1.1 * max(1.0, changes.abs().max())
+    ax.set_xlim(-reach, reach)
+    ax.axvline(0, color="black", linewidth=0.6)
+
+
+def _ranking(ax: Axes, part: pd.DataFrame, fdr: float) -> None:
+    label_axes(ax, "−log10 p", title="Change of pattern over the domains")
+    colors = np.where(part["qval"] <= fdr, _UP, _NEITHER)
+    _bars(ax, part["gene"], np.nan_to_num(_surprise(part["pval"])), colors, part["qval"])
+    for label in ax.get_yticklabels():
+        label.set_fontstyle("italic")
+
+
+def _bars(ax: Axes, names: pd.Series, lengths: np.ndarray, colors: np.ndarray, qval: pd.Series) -> None:
+    ax.barh(range(len(names)), lengths, 0.7, color=colors.tolist())
+    ax.set_yticks(range(len(names)), [plain(str(name)) for name in names])
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    for y, q in enumerate(qval):
+        text = "not tested" if pd.isna(q) else f"q = {q:.2g}"
+        ax.text(1.02, y, text, va="center", fontsize="small", transform=ax.get_yaxis_transform())

@@ -1,0 +1,58 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from drawn import face_colors, legend, part, text_faults, texts
+from matplotlib.colors import to_hex
+
+import bison
+from benchmarks.conditions.simulated import labelled
+
+NAMES = ["Lining layer of the $ynovium$", "Sublining", "Lymphoid aggregate", "Vessels"]
+
+
+@pytest.fixture(scope="module")
+def adata():
+    adata = labelled(n_patients=4, n_genes=60, n_spots=120, paired=True, effect=2)
+    adata.obs["bison_domain"] = adata.obs["bison_domain"].cat.rename_categories(NAMES)
+    adata.uns["bison_domain_colors"] = ["#ff0000", "#00ff00", "#0000ff", "#123456"]
+    return adata
+
+
+def test_bars_are_each_samples_shares_in_each_condition(adata):
+    ax = bison.pl.proportions(adata, "patient", condition_key="condition", show=False)
+    shares = pd.crosstab([adata.obs["condition"], adata.obs["patient"]], adata.obs["bison_domain"], normalize="index")
+    np.testing.assert_allclose([[bar.get_height() for bar in bars] for bars in ax.containers], shares.T)
+    assert [to_hex(bars[0].get_facecolor()) for bars in ax.containers] == list(legend(ax).values())
+    assert texts(ax.get_xticklabels()) == ["P1", "P2", "P3", "P4"] * 2
+    assert texts(ax.texts) == ["healthy", "disease"]
+    assert text_faults(ax.figure) == []
+
+
+def test_volcanoes_colour_and_name_the_calls(adata):
+    table = bison.tl.compare(adata, "condition", sample_key="patient")
+    axes = bison.pl.comparison(table, n_genes=3, show=False)
+    for ax, name in zip(axes, NAMES, strict=True):
+        called = table[(table["domain"] == name) & (table["qval"] <= 0.05)]
+        assert set(texts(ax.texts)) == set(called["gene"][:3])
+        assert face_colors(part(ax, "genes")).count("#c8401e") == (called["log2fc"] > 0).sum()
+    assert text_faults(axes[0].figure) == []
+
+
+@pytest.mark.parametrize("of", ["proportions", "patterns"])
+def test_the_other_tables_are_bars(adata, of):
+    table = bison.tl.compare(adata, "condition", sample_key="patient", of=of)
+    ax = bison.pl.comparison(table, show=False)
+    expected = table["log2fc"] if of == "proportions" else -np.log10(table["pval"][:20])
+    np.testing.assert_allclose([bar.get_width() for bar in ax.patches], expected)
+    assert text_faults(ax.figure) == []
+
+
+def test_what_is_no_comparison_is_refused_before_a_figure_opens(adata):
+    with pytest.raises(TypeError, match=r"bison\.tl\.compare"):
+        bison.pl.comparison(adata)
+    with pytest.raises(ValueError, match="lacks the columns"):
+        bison.pl.comparison(adata.obs)
+    with pytest.raises(ValueError, match="no rows"):
+        bison.pl.comparison(pd.DataFrame(columns=["gene", "pval", "qval"]))
+    assert not plt.get_fignums()
