@@ -16,3 +16,6 @@ MAX_COCLUSTERING = 20_000
 
 MAX_CHOSEN_DOMAINS = 30
 """Where the search for the number of domains stops widening."""
+
+MAX_CHOSEN_GROUPS = 40
+"""Where the search for the number of gene groups stops widening."""

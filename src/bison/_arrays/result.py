@@ -32,6 +32,7 @@ class Genes:
 
     group: np.ndarray
     probability: np.ndarray
+    log2fc: np.ndarray
     fitted: np.ndarray
     observed: np.ndarray
     expected: np.ndarray

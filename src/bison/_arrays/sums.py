@@ -7,17 +7,20 @@ import numpy as np
 from scipy import sparse
 
 from bison._arrays.compressed import Compressed, compressed
-from bison._arrays.inputs import CountSource
+from bison._arrays.inputs import CountSource, members
 from bison._arrays.panel import Panel
 from bison._run.jit import compiled
 from bison._run.tasks import tick
 
 TINY = 1e-100
 
+DEEP_QUANTILE, DEEP_FOLD = 0.95, 2.0
+"""A spot is far too deep beyond this multiple of this quantile of its section's sizes."""
+
 
 @dataclass(frozen=True)
 class Sums:
-    """Sums over spots of counts y and size factors s: sections × domains (× genes)."""
+    """Sums over spots of counts y and size factors s: sections × domains (× genes). A spot's weight scales both."""
 
     counts: np.ndarray
     squares_over_size: np.ndarray
@@ -31,6 +34,20 @@ class Sums:
         return Sums(*(values[sections] for values in vars(self).values()))
 
 
+def depth_weights(size: np.ndarray, section: np.ndarray | None = None) -> np.ndarray:
+    """The spots' weights in all that is said of genes: 1, but for a spot far deeper than the rest of its section.
+
+    The further out such a spot lies the less it is trusted, until it counts as a spot of median depth.
+    """
+    weight = np.ones(size.size)
+    for spots in [np.arange(size.size)] if section is None else members(section):
+        if (counted := spots[size[spots] > 0]).size:
+            own = size[counted]
+            median, high = np.quantile(own, [0.5, DEEP_QUANTILE], method="lower")
+            weight[counted] = np.minimum(np.maximum((DEEP_FOLD * high / own) ** 3, median / own), 1)
+    return weight
+
+
 @compiled()
 def _accumulate(rows: Compressed, cell: np.ndarray, size: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
     indptr, genes, values = rows
@@ -42,8 +59,8 @@ def _accumulate(rows: Compressed, cell: np.ndarray, size: np.ndarray, weight: np
                 weighted = y * weight[i]
                 sums[j, 0] += weighted
                 sums[j, 1] += weighted * y * inverse
-                sums[j, 2] += weighted * y
-                sums[j, 3] += weighted * s
+                sums[j, 2] += weighted * weighted
+                sums[j, 3] += weighted * weight[i] * s
 
 
 def sum_counts(
@@ -64,7 +81,7 @@ def sum_counts(
         for spots, rows in counts.chunks():
             _accumulate(compressed(rows), cell[spots], size[spots], weight[spots], out)
     tick()
-    by_spot = (np.bincount(cell, x, n_cells).reshape(shape) for x in (weight > 0, weight * size, weight * size**2))
+    by_spot = (np.bincount(cell, x, n_cells).reshape(shape) for x in (weight > 0, weight * size, (weight * size) ** 2))
     return Sums(*(out[..., moment].reshape(*shape, -1) for moment in range(4)), *by_spot)
 
 

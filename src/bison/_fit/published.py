@@ -7,11 +7,11 @@ import numpy as np
 from bison._arrays.inputs import Settings, Tissue
 from bison._arrays.panel import Panel, make_panel
 from bison._arrays.result import Fit
-from bison._arrays.sums import plug_in_factors
 from bison._domains.ensemble import Ensemble, pool_by_dahl
 from bison._domains.long_chains import run_chain
 from bison._domains.weights import published_weights
-from bison._fit.summary import gene_table, report_domains, summarise
+from bison._fit.genes import published_genes
+from bison._fit.summary import report_domains, summarise
 from bison._messages import logger, warn
 from bison._run.tasks import Inline, Runner, stream
 from bison._sampler.pooling import dahl
@@ -86,11 +86,9 @@ def fit(runner: Runner, tissue: Tissue, genes: np.ndarray, gene_factors: np.ndar
     shape, candidates = _choose(runner, panel, embedding, weights, settings)
     ensemble = _sample(runner, panel, embedding, weights, settings, shape)
 
-    domains = report_domains(tissue, panel, ensemble)
-    table = gene_table(domains, settings, plug_in_factors(domains.sums), gene_factors)
-    selection, draws = as_table("micl", candidates), ensemble.group_draws
-    result = summarise(
-        tissue, settings, ensemble, domains, table, genes, draws, smoothing=weights.smoothing, selection=selection
-    )
+    domains = report_domains(tissue, panel, ensemble, temper=False)
+    summary = published_genes(domains.sums, genes, ensemble.group_draws, gene_factors, settings.priors)
+    selection = as_table("micl", candidates)
+    result = summarise(tissue, settings, ensemble, domains, summary, smoothing=weights.smoothing, selection=selection)
     _warn_of_chains(result)
     return result

@@ -10,6 +10,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from bison._arrays.sums import TINY, Sums, domain_dispersion, plug_in_factors
+from bison._genes.offset import shifted, typical_offset
+from bison._genes.profiles import common_patterns, departures
 
 MIN_COUNTS = 5.0
 """A gene is tested in a half where its counts, over their dispersion, reach this."""
@@ -28,17 +30,22 @@ def effective_counts(sums: Sums) -> tuple[np.ndarray, np.ndarray]:
     return observed, expected * observed.sum(axis=0) / np.maximum(expected.sum(axis=0), TINY)
 
 
-def predicted_pattern(seen: Sums) -> np.ndarray:
-    """Domains by genes: each gene's departure from equal shares, drawn towards the patterns that many genes have."""
+def predicted_pattern(seen: Sums, *, offsets: bool) -> np.ndarray:
+    """Domains by genes: each gene's departure from flat, drawn towards the patterns that many genes have.
+
+    With `offsets`, flat is whatever lies nearest to the gene between a constant share and the typical gene.
+    """
     observed, expected = effective_counts(seen)
-    departure = 2 * (np.sqrt(observed + 3 / 8) - np.sqrt(expected + 3 / 8))
-    # Noise has unit variance on this scale. Capping the lengths keeps a few strong genes from setting the patterns.
-    common = departure[:, expected.sum(axis=0) >= 4 * MIN_COUNTS]
-    common = common / np.sqrt(np.maximum((common**2).mean(axis=0) / 4, 1))
-    variance, axes = np.linalg.eigh(common @ common.T / max(common.shape[1], 1))
-    kept = np.maximum(1 - 1 / np.maximum(variance, 1), 0.1)
-    size = seen.size.sum(axis=0)
-    return (axes * kept) @ axes.T @ departure * np.divide(1, np.sqrt(size), where=size > 0, out=0 * size)[:, None]
+    departure = departures(observed, expected)
+    variance, axes = common_patterns(departure, expected)
+    shrink = (axes * np.maximum(1 - 1 / np.maximum(variance, 1), 0.1)) @ axes.T
+    departure = shrink @ departure
+    if offsets:
+        typical = shrink @ departures(shifted(expected, typical_offset(observed, expected)), expected)
+        along = (departure * typical).sum(axis=0) / np.maximum((typical**2).sum(axis=0), TINY)
+        departure -= np.clip(along, 0, 1) * typical
+    size = seen.size.T @ seen.counts.any(axis=1)
+    return departure * np.divide(1, np.sqrt(size), where=size > 0, out=0 * size)
 
 
 def trend_pvalues(observed: np.ndarray, expected: np.ndarray, pattern: np.ndarray) -> np.ndarray:
@@ -58,12 +65,21 @@ def trend_pvalues(observed: np.ndarray, expected: np.ndarray, pattern: np.ndarra
     return ndtr(-sign * np.sqrt(2 * total * np.maximum(gain, 0)))
 
 
-def half_pvalues(seen: Sums, unseen: Sums) -> np.ndarray:
-    """Each gene's p-value on the hidden spots of one half, or NaN if it has too few counts there."""
+def half_pvalues(seen: Sums, unseen: Sums, *, offsets: bool = True) -> np.ndarray:
+    """Each gene's p-value on the hidden spots of one half, or NaN if it has too few counts there.
+
+    With `offsets` it is the larger of two, against a constant share and against the typical gene. So it is valid
+    whichever of those is flat, and a wrong offset can only cost power.
+    """
     observed, expected = effective_counts(unseen)
     testable = observed.sum(axis=0) >= MIN_COUNTS
+    pattern = predicted_pattern(seen, offsets=offsets)
+    observed, expected, pattern = (x[:, testable] for x in (observed, expected, pattern))
+    found = trend_pvalues(observed, expected, pattern)
+    if offsets and (offset := typical_offset(observed, expected)).any():
+        found = np.maximum(found, trend_pvalues(observed, shifted(expected, offset), pattern))
     pvalues = np.full(testable.size, np.nan)
-    pvalues[testable] = trend_pvalues(*(x[:, testable] for x in (observed, expected, predicted_pattern(seen))))
+    pvalues[testable] = found
     return pvalues
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from bison._arrays.averaging import spread
 from bison._arrays.inputs import Settings, Tissue
 from bison._arrays.panel import Panel
-from bison._arrays.sums import Sums, sum_counts
+from bison._arrays.sums import Sums, depth_weights, sum_counts
 from bison._domains.short_chains import draw_starts, sample_domains
 from bison._run.tasks import Inline, stream
 from bison._starts.embedding import Embedding
@@ -50,9 +50,9 @@ def fit_half(panel: Panel, part: Embedding, settings: Settings, n_domains: int) 
 def all_gene_sums(tissue: Tissue, panel: Panel, half: Half, n_domains: int) -> tuple[Sums, Sums]:
     """All genes' sums over the half's visible spots, and over its hidden ones."""
     n_sections = panel.n_sections
+    weight = (half.visible | half.hidden) * depth_weights(panel.size, panel.section)
     section, domain, size, weight = (
-        panel.restore(values)
-        for values in (panel.section + n_sections * half.hidden, half.domain, panel.size, half.visible | half.hidden)
+        panel.restore(values) for values in (panel.section + n_sections * half.hidden, half.domain, panel.size, weight)
     )
     sums = sum_counts(tissue.counts, section, domain, (2 * n_sections, n_domains), size, weight)
     return sums[:n_sections], sums[n_sections:]

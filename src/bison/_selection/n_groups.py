@@ -1,59 +1,76 @@
-"""Choosing the number of gene groups by how well they predict the hidden spots."""
+"""Choosing the number of gene groups by how well they predict the genes' shapes on the hidden spots."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
-from bison._arrays.inputs import Settings
-from bison._arrays.panel import Panel
-from bison._arrays.sums import factors_given_domains, pearson_dispersion, sum_panel
-from bison._genes.groups import GeneTable, sample_groups
-from bison._run.tasks import Runner, stream
+from bison._arrays.sums import TINY, Sums
+from bison._genes.contrast import Contrast
+from bison._genes.profiles import Profiles, fit_profiles
+from bison._genes.shapes import Cloud, nearest
+from bison._limits import MAX_CHOSEN_GROUPS
+from bison._messages import warn
 from bison._selection.candidates import Candidate
-from bison._selection.halves import Half
 
-MAX_READABLE = 12
-MIN_GAIN = 0.015
-"""A group must add this share of the best candidate's gain over no groups."""
+FIRST_EDGE, WIDEN_BY = 12, 4
 
+STILL_RISING = 0.02
+"""The search widens if its last step added this share of the best score, or if it chose its last candidate."""
 
-def _tables(panel: Panel, half: Half, n_domains: int, settings: Settings) -> tuple[GeneTable, GeneTable]:
-    """The visible and the hidden spots' tables. Each has its own gene factors, so only the patterns are predicted."""
-    seen, unseen = (sum_panel(panel, half.domain, n_domains, mask) for mask in (half.visible, half.hidden))
-    factors = [factors_given_domains(sums) for sums in (seen, unseen)]
-    weight, priors = 1 / pearson_dispersion(seen, factors[0]), replace(settings.priors, b=1.0)
-    first, second = (
-        GeneTable(sums.counts.sum(axis=0) * weight, sums.size.T @ factor * weight, priors, False)
-        for sums, factor in zip((seen, unseen), factors, strict=True)
-    )
-    return first, second
+SHORTFALL = 0.0075
+"""The fewest groups are chosen whose score is within this share of the best."""
 
 
-def _gains(tables: list[tuple[GeneTable, GeneTable]], n_groups: int, rng: np.random.Generator) -> np.ndarray:
-    """Each gene's hidden log likelihood in its group, over that with no pattern."""
-    gains = []
-    for seen, unseen in tables:
-        group = sample_groups(seen, n_groups, 2, 1, rng).groups[0]
-        rates = seen.rates(group, n_groups)
-        fits = unseen.fits(rates) - unseen.null_fits(1.0)
-        gains.append((seen.probabilities(rates, np.bincount(group)) * fits).sum(axis=0))
-    return np.sum(gains, axis=0)
+def _clouds(seen: Sums, unseen: Sums, called: np.ndarray, offsets: bool) -> tuple[Cloud, np.ndarray]:
+    """The called genes as the visible spots show them, and where the hidden spots put them in the same space."""
+
+    def profiles(sums: Sums) -> Profiles:
+        observed, expected = Contrast.of(sums, offsets=offsets).effective()
+        return fit_profiles(observed[:, called], expected[:, called])
+
+    cloud = Cloud.of(profiles(seen))
+    return cloud, cloud.place(profiles(unseen).log_rates())
+
+
+def _gains(cloud: Cloud, hidden: np.ndarray, n_groups: int, rng: np.random.Generator) -> np.ndarray:
+    """Each gene's weighted cosine between its hidden shape and its group's."""
+    centres = cloud.centres(n_groups, 1, rng)
+    cosine = (centres[nearest(cloud.points, centres)] * hidden).sum(axis=1)
+    return cloud.weight * cosine / max(cloud.weight.sum(), TINY)
 
 
 def choose_groups(
-    runner: Runner, panel: Panel, halves: list[Half], n_domains: int, settings: Settings
+    halves: Sequence[tuple[Sums, Sums]],
+    called: np.ndarray,
+    given: Sequence[int] | None,
+    rng: np.random.Generator,
+    *,
+    offsets: bool,
 ) -> tuple[int, list[Candidate]]:
-    """The number of groups and the scored candidates. With no halves there is nothing to predict: the fewest."""
-    n_spots, n_genes = panel.shape
-    numbers = settings.n_groups or range(1, min(MAX_READABLE, n_genes) + 1)
-    if len(numbers) == 1 or not halves:
-        return numbers[0], []
-    tables = runner.share([_tables(panel, half, n_domains, settings) for half in halves])
-    tasks = [(tables, number, stream(settings.seed, "n_groups", number)) for number in numbers]
-    gains = np.array(runner.map("Choosing the number of groups", _gains, tasks)) / n_spots
-    scores = gains.sum(axis=1)
-    best = int(np.argmax(scores - MIN_GAIN * max(scores.max(), 0) * np.array(numbers)))
-    errors = (gains - gains[scores.argmax()]).std(axis=1) * np.sqrt(n_genes)
-    return numbers[best], [
-        Candidate("groups", n_domains, number, scores[at], errors[at], at == best) for at, number in enumerate(numbers)
+    """The number of groups and the scored candidates, from each half's visible and hidden sums.
+
+    With no halves or no called genes there is nothing to predict: the fewest. Without candidates the search widens.
+    """
+    if not halves or not called.any() or (given is not None and len(given) == 1):
+        return given[0] if given else 1, []
+    clouds, n_domains = [_clouds(*half, called, offsets) for half in halves], halves[0][0].size.shape[1]
+    most = 2 if n_domains == 2 else MAX_CHOSEN_GROUPS
+    limit = min(most, int(called.sum()))
+    numbers: list[int] = []
+    gains = []
+    batch = given or range(1, min(FIRST_EDGE, limit) + 1)
+    while batch:
+        numbers += batch
+        gains += [np.mean([_gains(*pair, number, rng) for pair in clouds], axis=0) for number in batch]
+        scores = np.sum(gains, axis=1)
+        best = numbers[int(np.argmax(scores >= scores.max() - SHORTFALL * abs(scores.max())))]
+        rising = scores[:-WIDEN_BY].max(initial=0) < (1 - STILL_RISING) * scores.max()
+        near_edge = given is None and (rising or best == numbers[-1])
+        batch = range(numbers[-1] + 1, min(numbers[-1] + WIDEN_BY, limit) + 1) if near_edge else ()
+    if best == numbers[-1] and (best == MAX_CHOSEN_GROUPS if given is None else n_domains > 2):
+        warn(f"The best number of gene groups, {best}, is the largest tried. Pass larger candidates as `n_groups`.")
+    errors = (gains - gains[scores.argmax()]).std(axis=1) * np.sqrt(called.sum())
+    return best, [
+        Candidate("groups", n_domains, number, scores[at], errors[at], number == best)
+        for at, number in enumerate(numbers)
     ]

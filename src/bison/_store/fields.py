@@ -54,7 +54,7 @@ def fit_fields(keys: Keys, fit: Fit, names: pd.Index, params: Mapping[str, Any])
     genes = fit.genes
     fields = spot_fields(keys, fit.spots, params)
     group = _numbered(genes.group, fit.spots.scores.shape[1])
-    columns = {"group": group, "dg": genes.group > 0, "dg_prob": genes.probability}
+    columns = {"group": group, "dg": genes.group > 0, "dg_prob": genes.probability, "log2fc": genes.log2fc}
     columns |= storable({"pval": genes.pval, "qval": genes.qval, "fitted": genes.fitted})
     fields["var"] = {keys[name]: values for name, values in columns.items()}
     fields["varm"] = {keys[name]: np.ascontiguousarray(getattr(genes, name)) for name in FIELDS["varm"]}

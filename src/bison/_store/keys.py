@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 FIELDS = {
     "obs": ("domain", "domain_prob"),
     "obsm": ("domain_probs", "scores", "draws"),
-    "var": ("group", "dg", "dg_prob", "pval", "qval", "fitted"),
+    "var": ("group", "dg", "dg_prob", "log2fc", "pval", "qval", "fitted"),
     "varm": ("observed", "expected", "dispersion", "draws"),
     "uns": ("domain_colors", "group_colors"),
 }
