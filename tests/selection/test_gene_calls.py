@@ -42,8 +42,8 @@ def test_hidden_counts_have_no_part_in_a_halfs_domains():
     settings, visible = read_settings(model="robust", fdr=0.05, rng=0, **unset), split(400, rng)[0]
 
     def domains(counts):
-        table = Source(AnnData(counts, obsm={"spatial": adata.obsm["spatial"]}), None, None)
-        reading = read_tissue(table, layer=None, spatial_key="spatial", connectivity_key=None, size_factors=None)
+        table = Source(AnnData(counts, obsm={"spatial": adata.obsm["spatial"]}), None, "spatial", None, False)
+        reading = read_tissue(table, layer=None, connectivity_key=None, batch_key=None, size_factors=None, aside=None)
         panel = make_panel(reading.tissue, np.arange(60), None, all_genes=True)
         part = embed(panel, visible[panel.order], True, np.random.default_rng(0))
         return fit_half(panel, part, settings, 3).domain
