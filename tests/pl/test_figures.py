@@ -94,6 +94,15 @@ def test_a_reloaded_fit_gives_the_same_pictures(form, kind, tmp_path):
         np.testing.assert_array_equal(pixels(figure(name, reloaded)), pixels(figure(name, adata)))
 
 
+@pytest.mark.filterwarnings("ignore:.*zarr", "ignore::UserWarning:zarr")
+def test_an_object_read_lazily_gives_the_same_pictures(tmp_path):
+    adata = fitted("sections")
+    adata.write_zarr(tmp_path / "fit.zarr")
+    lazy = ad.experimental.read_lazy(tmp_path / "fit.zarr")
+    for name, arguments in {"summary": {}, "proportions": {"sample_key": "section"}}.items():
+        np.testing.assert_array_equal(pixels(figure(name, lazy, **arguments)), pixels(figure(name, adata, **arguments)))
+
+
 @pytest.mark.parametrize("name", PLOTS)
 def test_before_a_fit_the_call_to_run_is_named(name):
     with pytest.raises(ValueError, match=r"bison\.tl\.bicluster"):

@@ -1,9 +1,13 @@
 import io
+import re
+from pathlib import Path
 
+import matplotlib.path
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
-from drawn import face_colors, fitted, legend, part, transferred
+from drawn import face_colors, fitted, legend, part, text_faults, transferred
 from matplotlib.colors import to_hex
 from scipy.spatial.distance import pdist
 
@@ -111,6 +115,97 @@ def test_an_image_that_misses_the_spots_is_left_out():
         assert not bison.pl.domains(add_image(fitted(), scale=20), show=False).images
 
 
+def test_no_stain_shows_among_values():
+    ax = bison.pl.uncertainty(add_image(fitted()), size=0.01, show=False)
+    colors = color_at(ax, [[195, 195], [204, 195], [195, 204]])
+    assert len(ax.images) == 1
+    assert all(color[1:3] == color[3:5] == color[5:] >= "a0" for color in colors)
+
+
+def test_outlines_enclose_their_domains_and_leave_the_image_bare():
+    adata = add_image(fitted())
+    ax = bison.pl.domains(adata, outline=True, show=False)
+    outlines = [patch for patch in ax.patches if patch.get_gid() == "outline"]
+    assert [to_hex(patch.get_edgecolor()) for patch in outlines] == list(adata.uns["bison_domain_colors"])
+    for k, patch in enumerate(outlines):
+        rings = [matplotlib.path.Path(ring) for ring in patch.get_path().to_polygons()]
+        inside = sum(ring.contains_points(adata.obsm["spatial"]).astype(int) for ring in rings) % 2
+        np.testing.assert_array_equal(inside, adata.obs["bison_domain"].cat.codes == k)
+    assert np.isin(color_at(ax, adata.obsm["spatial"]), ["#ff0000", "#0000ff", "#00ff00"]).mean() > 0.9
+    assert len(bison.pl.gene_groups(adata, 1, outline=True, show=False).patches) == 2 * len(outlines)
+
+
+@pytest.mark.parametrize("plot", ["domains", "uncertainty"])
+@pytest.mark.parametrize("depth", [False, True])
+def test_stray_cells_do_not_shrink_a_map(plot, depth):
+    adata = fitted()
+    expected = getattr(bison.pl, plot)(adata[3:], show=False)
+    coords = np.column_stack([adata.obsm["spatial"], np.zeros(adata.n_obs)])[:, : 2 + depth]
+    coords[:3] += np.ptp(coords) * np.array([[50, 0, 30], [-20, 40, 0], [0, -9, 0]])[:, : 2 + depth]
+    adata.obsm["spatial"] = coords
+    ax = getattr(bison.pl, plot)(adata, outline=True, show=False)
+    assert ax.axis() == pytest.approx(expected.axis())
+    assert [text.get_text() for text in ax.texts] == ["3 spots out of view"]
+
+
+def test_a_second_piece_of_tissue_stays_in_view():
+    adata = fitted()
+    adata.obsm["spatial"][:12] += 5 * np.ptp(adata.obsm["spatial"])
+    assert bison.pl.domains(adata, show=False).get_xlim()[1] > adata.obsm["spatial"][:, 0].max()
+
+
+def test_fields_of_view_can_be_drawn_on_their_slide():
+    adata = fitted("sections")
+    shift = 2 * np.ptp(adata.obsm["spatial"]) * adata.obs["section"].cat.codes.to_numpy()
+    adata.obsm["spatial_fov"] = adata.obsm["spatial"] + shift[:, None]
+    ax = bison.pl.domains(adata, section=False, show=False)
+    np.testing.assert_allclose(part(ax, "spots").get_offsets(), adata.obsm["spatial_fov"])
+
+
+def test_a_noisy_group_is_averaged_until_its_pattern_shows_and_a_clear_one_is_not():
+    adata, rng = fitted(), np.random.default_rng(0)
+    x = adata.obsm["spatial"][:, 0]
+    pattern = np.where(x > np.median(x), 1.6, 0.4)
+    adata.obsm["bison_scores"][:, 1:3] = rng.poisson(pattern[:, None] * [0.7, 50]) / [0.7, 50]
+    noisy, clear = (part(ax, "spots") for ax in bison.pl.gene_groups(adata, [1, 2], show=False))
+    assert np.corrcoef(adata.obsm["bison_scores"][:, 1], pattern)[0, 1] < 0.55
+    assert np.corrcoef(noisy.get_array(), pattern)[0, 1] > 0.75
+    np.testing.assert_array_equal(clear.get_array(), adata.obsm["bison_scores"][:, 2])
+    assert ["local mean" in one.axes.child_axes[0].get_ylabel() for one in (noisy, clear)] == [True, False]
+
+
+def test_a_group_is_headed_by_its_best_markers():
+    adata = fitted()
+    adata.var["symbol"] = adata.var_names.str.upper()
+    markers = bison.get.markers(adata, gene_symbols="symbol").query("group == '2'")
+    peak = markers.loc[markers["score"].idxmax(), "domain"]
+    ax = bison.pl.gene_groups(adata, 2, n_genes=2, gene_symbols="symbol", show=False)
+    assert part(ax, "genes").get_text() == ", ".join(markers[markers["domain"] == peak]["gene"][:2])
+
+
+def test_the_summary_of_thirty_sections_fits_a_page_and_shows_their_shares():
+    adata = fitted("sections")
+    names = ["Lining layer of the synovium", "Sublining", "Lymphoid aggregate with plasma cells", "Vessels"]
+    adata.obs["bison_domain"] = adata.obs["bison_domain"].cat.rename_categories(names)
+    adata.obs["section"] = pd.Categorical([f"Patient_{i % 30:02}" for i in range(adata.n_obs)])
+    axes = bison.pl.summary(adata, show=False)
+    (bars,), fig = axes["proportions"], axes["domains"][0].figure
+    assert len(axes["domains"]) == len(axes["uncertainty"]) == 30
+    assert (fig.get_size_inches() <= [8.27, 11]).all()
+    shares = pd.crosstab(adata.obs["bison_domain"], adata.obs["section"], normalize="columns")
+    np.testing.assert_allclose([[bar.get_height() for bar in one] for one in bars.containers], shares)
+    assert text_faults(fig) == []
+
+
+def test_the_manuals_colour_recipe_works_on_a_subset():
+    manual = (Path(__file__).parents[2] / "docs" / "figures.md").read_text(encoding="utf-8")
+    (recipe,) = (code for code in re.findall(r"```python\n(.*?)```", manual, re.DOTALL) if "firebrick" in code)
+    whole = fitted()
+    adata = whole[whole.obs["bison_domain"] != "3"].copy()
+    exec(recipe, {"adata": adata})
+    assert legend(bison.pl.domains(adata, show=False))["0"] == to_hex("firebrick")
+
+
 def test_a_volume_is_drawn_in_3d_and_a_slab_flat():
     adata = fitted()
     flat = adata.obsm["spatial"]
@@ -144,7 +239,7 @@ def test_very_many_cells_are_averaged_over_squares(monkeypatch):
     monkeypatch.setattr(_spots, "MAX_UNBINNED", 100)
     adata = fitted()[:270].copy()
     adata.obsm["spatial"] = np.column_stack([np.arange(270) % 18, np.arange(270) // 18])
-    image = part(bison.pl.gene_groups(adata, 1, show=False), "spots")
+    image = part(bison.pl.gene_groups(adata, 1, smooth=False, show=False), "spots")
     expected = adata.obsm["bison_scores"][:, 1].reshape(5, 3, 6, 3).mean(axis=(1, 3))
     np.testing.assert_allclose(image.get_array(), expected, rtol=1e-5)
     assert image.get_extent() == pytest.approx([-0.5, 17.5, 14.5, -0.5])
@@ -160,7 +255,7 @@ def test_uncertainty_is_one_minus_the_probability():
 
 def test_each_group_is_mapped_on_one_scale_across_sections():
     adata = fitted("sections")
-    axes = np.reshape(bison.pl.gene_groups(adata, show=False), (3, 2))
+    axes = np.reshape(bison.pl.gene_groups(adata, smooth=False, show=False), (3, 2))
     for r, panels in enumerate(axes, start=1):
         assert panels[0].get_title("left") == f"Group {r} ({(adata.var['bison_group'] == str(r)).sum()} genes)"
         assert part(panels[0], "group").get_color() == adata.uns["bison_group_colors"][r]
@@ -190,6 +285,7 @@ def test_transferred_labels_are_mapped():
         ("robust", {"size": 0}, ValueError, "`size`"),
         ("robust", {"ncols": 0}, ValueError, "`ncols`"),
         ("robust", {"image": "hires"}, TypeError, "`image`"),
+        ("robust", {"outline": "black"}, TypeError, "`outline`"),
         ("robust", {"cmap": "nope"}, ValueError, "`cmap='nope'`"),
         ("robust", {"group": 9}, ValueError, r"`group` names \['9'\]"),
         ("robust", {"section": "a"}, ValueError, "no `library_key`"),

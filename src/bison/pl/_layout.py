@@ -19,6 +19,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from matplotlib.transforms import Bbox
 
+PAGE = (7.8, 10.4)
+"""The width and height within which maps of many sections are kept. They fit on A4 and on US letter."""
+
+GAP = 0.05
+"""The room between maps that belong together."""
+
 
 def unit() -> float:
     """Inches in one unit of length."""
@@ -78,6 +84,17 @@ def arrange(cells: Sequence[Sequence[Axes]], ncols: int, gap: float = 0.18) -> l
     for i, cell in enumerate(cells):
         _move(cell, xs[i % ncols], ys[i // ncols])
     return [ax for cell in cells for ax in cell]
+
+
+def arrange_maps(axes: Sequence[Axes], ncols: int, gap: float = GAP) -> list[Axes]:
+    """Set maps in a grid. Their legend and colour bar belong to the whole, and move no map aside."""
+    shared: list[Any] = [part for ax in axes for part in (ax.get_legend(), *ax.child_axes) if part]
+    for part in shared:
+        part.set_in_layout(False)
+    arrange([[ax] for ax in axes], ncols, gap)
+    for part in shared:
+        part.set_in_layout(True)
+    return list(axes)
 
 
 def add_letter(cell: Sequence[Axes], letter: str) -> None:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from bison._read.checks import whole
-from bison._store.stored import read_fit
+from bison._store.stored import StoredFit, read_fit
 from bison.get._arguments import positions
-from bison.pl._layout import arrange, even_columns, finish, given_axes, new_figure
-from bison.pl._map_panels import default_groups, draw_domains, draw_group, draw_uncertainty, group_cells
-from bison.pl._sections import Section, read_panels
-from bison.pl._spots import add_map_panels
+from bison.pl._group_panels import BAR_ROOM, default_groups, draw_group, group_cell, read_groups
+from bison.pl._layout import GAP, PAGE, arrange, arrange_maps, even_columns, finish, given_axes, new_figure
+from bison.pl._map_panels import draw_domains, draw_uncertainty
+from bison.pl._outlines import draw_outlines
+from bison.pl._sections import Section, check_flags, read_panels
+from bison.pl._spots import add_map_panels, map_grid, map_shape
 from bison.pl._style import colormap
 
 if TYPE_CHECKING:
@@ -24,8 +26,9 @@ if TYPE_CHECKING:
 def domains(
     adata: AnnData,
     *,
-    section: str | Sequence[str] | None = None,
+    section: str | Sequence[str] | Literal[False] | None = None,
     image: bool = True,
+    outline: bool = False,
     size: float = 1.0,
     ncols: int | None = None,
     key: str = "bison",
@@ -41,9 +44,12 @@ def domains(
     adata
         An object fitted by :func:`bison.tl.bicluster` or labelled by :func:`bison.tl.transfer`, or a subset of one.
     section
-        The sections to draw, among the values of the fit's `library_key`. By default all.
+        The sections to draw, among the values of the fit's `library_key`. By default all. `False` draws all in one
+        panel, as cores or fields of view lie on their slide.
     image
         Whether to draw the tissue image, if `uns["spatial"]` has one.
+    outline
+        Whether to draw the domains' borders in place of the spots, so that the image shows.
     size
         Multiplies the markers' diameter, which follows the spots' spacing.
     ncols
@@ -68,14 +74,16 @@ def domains(
     """
     fit = read_fit(adata, key, needs_genes=False)
     sections = read_panels(fit, section, image=image, size=size)
-    return _map(lambda axes, legend_at: draw_domains(axes, sections, fit, legend_at), sections, ncols, ax, show)
+    _check_outline(outline, sections)
+    return _map(lambda axes, at: draw_domains(axes, sections, fit, at, outline=outline), sections, ncols, ax, show)
 
 
 def uncertainty(
     adata: AnnData,
     *,
-    section: str | Sequence[str] | None = None,
+    section: str | Sequence[str] | Literal[False] | None = None,
     image: bool = True,
+    outline: bool = False,
     size: float = 1.0,
     cmap: str | Colormap | None = None,
     ncols: int | None = None,
@@ -90,9 +98,12 @@ def uncertainty(
     adata
         An object fitted by :func:`bison.tl.bicluster` or labelled by :func:`bison.tl.transfer`, or a subset of one.
     section
-        The sections to draw, among the values of the fit's `library_key`. By default all.
+        The sections to draw, among the values of the fit's `library_key`. By default all. `False` draws all in one
+        panel, as cores or fields of view lie on their slide.
     image
-        Whether to draw the tissue image, if `uns["spatial"]` has one.
+        Whether to draw the tissue image, if `uns["spatial"]` has one. It is pale and grey here.
+    outline
+        Whether to draw the domains' borders on top.
     size
         Multiplies the markers' diameter, which follows the spots' spacing.
     cmap
@@ -120,15 +131,26 @@ def uncertainty(
     fit = read_fit(adata, key, needs_genes=False)
     sections = read_panels(fit, section, image=image, size=size)
     colors = None if cmap is None else colormap(cmap)
-    return _map(lambda axes, at: draw_uncertainty(axes, sections, fit, colors, at), sections, ncols, ax, show)
+    _check_outline(outline, sections)
+
+    def draw(axes: list[Axes], legend_at: int) -> None:
+        draw_uncertainty(axes, sections, fit, colors, legend_at)
+        if outline:
+            _add_borders(axes, sections, fit)
+
+    return _map(draw, sections, ncols, ax, show)
 
 
 def gene_groups(
     adata: AnnData,
     group: str | int | Sequence[str | int] | None = None,
     *,
-    section: str | Sequence[str] | None = None,
+    section: str | Sequence[str] | Literal[False] | None = None,
     image: bool = True,
+    outline: bool = False,
+    smooth: bool = True,
+    n_genes: int = 3,
+    gene_symbols: str | None = None,
     size: float = 1.0,
     cmap: str | Colormap = "viridis",
     ncols: int | None = None,
@@ -138,7 +160,8 @@ def gene_groups(
 ) -> Axes | list[Axes] | None:
     """Map each gene group's counts over those expected from the spots' depth, `obsm["bison_scores"]`.
 
-    Each group has its own scale, from the 1st to the 99th percentile and at least from 0.8 to 1.2.
+    Each group has its own scale, from the 1st to the 99th percentile and at least from 0.8 to 1.2. Its top genes are
+    ranked as in :func:`bison.get.markers`, for the domain where the group peaks.
 
     Parameters
     ----------
@@ -147,9 +170,18 @@ def gene_groups(
     group
         One group or several. By default all but the null group `"0"`, which is drawn only if no gene is called.
     section
-        The sections to draw, among the values of the fit's `library_key`. By default all.
+        The sections to draw, among the values of the fit's `library_key`. By default all. `False` draws all in one
+        panel, as cores or fields of view lie on their slide.
     image
-        Whether to draw the tissue image, if `uns["spatial"]` has one.
+        Whether to draw the tissue image, if `uns["spatial"]` has one. It is pale and grey here.
+    outline
+        Whether to draw the domains' borders on top.
+    smooth
+        Whether to average noisy maps over nearby spots. The colour bar says "local mean" where that was done.
+    n_genes
+        How many of each group's top genes to name.
+    gene_symbols
+        The column of `adata.var` that names the genes, in place of `var_names`.
     size
         Multiplies the markers' diameter, which follows the spots' spacing.
     cmap
@@ -180,15 +212,46 @@ def gene_groups(
     colors, n, fig = colormap(cmap), len(sections), None
     if ncols is not None:
         ncols = whole(ncols, "ncols")
+    check_flags(smooth=smooth)
+    _check_outline(outline, sections)
+    n_genes = whole(n_genes, "n_genes", least=0)
+    maps = read_groups(fit, sections, groups, smooth=smooth, n_genes=n_genes, gene_symbols=gene_symbols)
     if ax is None:
-        fig = new_figure()
-        cells = group_cells(fig, sections, fit, groups, colors, side=3.2 if n * len(groups) == 1 else 2.0)
-        axes = arrange(cells, ncols or even_columns(len(groups), 4 if n == 1 else 6 // n))
+        fig, (across, side) = new_figure(), _group_grid(sections, len(maps))
+        cells = [group_cell(fig, sections, one, colors, len(maps), side, across) for one in maps]
+        ncols = ncols or even_columns(len(maps), {1: 4, 2: 2}.get(n, 1))
+        if n == across > 2:  # The last row names the columns.
+            for one in (one for cell in cells[:-ncols] for one in cell):
+                one.xaxis.label.set_visible(False)
+        axes = arrange(cells, ncols, 0.18 if n <= 2 else 0.08)
     else:
         axes = given_axes(ax, n * len(groups), ", choose fewer with `group` and `section`")
-        for i, r in enumerate(groups):
-            draw_group(axes[i * n : (i + 1) * n], sections, fit, r, colors, len(groups))
+        for i, one_map in enumerate(maps):
+            draw_group(axes[i * n : (i + 1) * n], sections, one_map, colors, len(maps))
+    if outline:
+        _add_borders(axes, sections * len(maps), fit)
     return finish(axes if len(axes) > 1 else axes[0], fig, show)
+
+
+def _group_grid(sections: list[Section], n_groups: int) -> tuple[int, float]:
+    """The sections in a row of a group's maps, and their side."""
+    n, width, height = len(sections), PAGE[0] - BAR_ROOM, PAGE[1] / n_groups - 0.42
+    if n <= 2:
+        return n, 3.2 if n * n_groups == 1 else 2.0
+    across, side = map_grid(sections, width, height, largest=2.0, label=0.12)
+    in_one_row = min((width / n - GAP) / map_shape(sections)[0], max(height / map_shape(sections)[1], 0.4), 2.0)
+    return (n, in_one_row) if in_one_row >= 0.85 * side else (across, side)
+
+
+def _check_outline(outline: bool, sections: list[Section]) -> None:
+    check_flags(outline=outline)
+    if outline and any(section.is_3d for section in sections):
+        raise ValueError("`outline` needs flat sections, and the spots fill a volume. Subset them to one plane.")
+
+
+def _add_borders(axes: list[Axes], sections: list[Section], fit: StoredFit) -> None:
+    for ax, section in zip(axes, sections, strict=True):
+        draw_outlines(ax, section, fit.shown_domains, colored=False)
 
 
 def _map(
@@ -202,10 +265,13 @@ def _map(
     if ncols is not None:
         ncols = whole(ncols, "ncols")
     if ax is None:
-        fig, ncols = new_figure(), min(n, ncols or even_columns(n, 4))
-        axes = add_map_panels(fig, sections, 3.8 if n == 1 else 2.8)
+        side = 3.8 if n == 1 else 2.8
+        if ncols is None and n > 4:
+            ncols, side = map_grid(sections, PAGE[0] - 1, PAGE[1] - 3, largest=side)
+        fig, ncols = new_figure(), min(n, ncols or n)
+        axes = add_map_panels(fig, sections, min(side, 14 / ncols))
         draw(axes, ncols - 1)
-        arrange([[one] for one in axes], ncols)
+        arrange_maps(axes, ncols, 0.18 if n <= 4 else GAP)
     else:
         axes = given_axes(ax, n, ", choose one with `section`")
         draw(axes, -1)

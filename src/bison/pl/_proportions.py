@@ -9,7 +9,7 @@ import numpy as np
 from bison._store.stored import Labels, read_fit
 from bison.get._samples import combine, domain_sizes, in_memory, read_categories, read_samples
 from bison.pl._layout import add_panel, finish, given_axes, new_figure, panel_size, text_width, unit
-from bison.pl._style import LINE, add_legend, dot, label_axes, plain, small_points
+from bison.pl._style import LINE, add_legend, dot, label_axes, plain, small_points, wrapped
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -71,7 +71,7 @@ def proportions(
         _name_runs(ax, [places[condition[first] == c] for c in np.unique(condition)], list(conditions.categories))
     drawn = np.flatnonzero(domains.sizes)
     handles = [dot(domains.colors[k], marker="s", markersize=7.5 * unit()) for k in drawn]
-    add_legend(ax, handles, [plain(domains.names[k]) for k in drawn], "Domain")
+    add_legend(ax, handles, [wrapped(domains.names[k], 45) for k in drawn], "Domain")
     return finish(ax, fig, show)
 
 

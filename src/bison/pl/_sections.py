@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from bison._messages import warn
+from bison._read.space.sections import as_series
 from bison.get._arguments import Names, positions
 
 if TYPE_CHECKING:
@@ -27,10 +29,11 @@ class Section:
     name: str
     rows: np.ndarray
     coords: np.ndarray
+    in_view: np.ndarray
+    """False for the few spots that lie far from all the rest."""
     spacing: float
-    diameter: float
     size: float
-    """The user's multiple of the diameter."""
+    """The markers' diameter, in spacings."""
     image: np.ndarray | None = None
     image_scale: float = 1.0
     """The image's pixels in a unit of the coordinates."""
@@ -40,11 +43,11 @@ class Section:
         """Whether the section is a volume."""
         return self.coords.shape[1] == 3
 
-    @property
+    @cached_property
     def bounds(self) -> np.ndarray:
         """The lowest and the highest corner, with a margin."""
-        low, high = self.coords.min(axis=0), self.coords.max(axis=0)
-        margin = 0.6 * self.diameter * max(self.size, 1) + (0.01 if self.image is None else 0.04) * (high - low).max()
+        low, high = self.coords[self.in_view].min(axis=0), self.coords[self.in_view].max(axis=0)
+        margin = 0.6 * self.spacing * max(self.size, 1) + (0.01 if self.image is None else 0.04) * (high - low).max()
         return np.array([low - margin, high + margin])
 
     @property
@@ -54,16 +57,19 @@ class Section:
         return 1.0 if self.is_3d else float(width / height)
 
 
-def read_panels(fit: StoredFit, section: Names | None, *, image: bool, size: float) -> list[Section]:
-    """The sections that were asked for, by default all, in the order of their categories."""
+def read_panels(fit: StoredFit, section: Names | Literal[False] | None, *, image: bool, size: float) -> list[Section]:
+    """The sections that were asked for, by default all, in the order of their categories. False is all as one."""
     from bison._read.space.coordinates import read_coordinates
+    from bison._read.space.fields import LOCAL, find_slide
     from bison._read.space.sections import read_sections
 
     adata, spatial_key, library_key = fit.adata, fit.params.get("spatial_key", "spatial"), fit.params.get("library_key")
     if isinstance(size, bool) or not isinstance(size, Real) or not 0 < float(size) < np.inf:
         raise ValueError(f"`size` multiplies the markers' diameter, so it must be a positive number, not {size!r}.")
-    if not isinstance(image, bool | np.bool_):
-        raise TypeError(f"`image` must be True or False, not {type(image).__name__}. The image is read from `uns`.")
+    check_flags(image=image)
+    if section is False:
+        section, library_key = None, None
+        spatial_key = (spatial_key == LOCAL and adata.n_obs and find_slide(adata, None)) or spatial_key
     if adata.n_obs == 0:
         raise ValueError("`adata` has no spots to draw. Check the mask that it was subset with.")
     for slot, name in (("obsm", spatial_key), ("obs", library_key)):
@@ -74,25 +80,42 @@ def read_panels(fit: StoredFit, section: Names | None, *, image: bool, size: flo
 
     coords = read_coordinates(adata, spatial_key)
     codes, names = read_sections(adata, library_key)
-    if section is None and library_key is not None and isinstance(adata.obs[library_key].dtype, pd.CategoricalDtype):
-        section = [str(name) for name in adata.obs[library_key].cat.categories if str(name) in names]
+    if section is None and library_key is not None:
+        column = as_series(adata.obs[library_key])
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            section = [str(name) for name in column.cat.categories if str(name) in names]
     panels = []
     for code in range(len(names)) if section is None else positions(section, names, "section"):
         rows = np.flatnonzero(codes == code)
-        points = _flattened(coords[rows])
-        spacing = diameter = _spacing(points)
+        in_view = _near_the_rest(coords[rows])
+        points = coords[rows, :2] if _is_flat(coords[rows[in_view]]) else coords[rows]
+        spacing = _spacing(points[in_view])
         library = _library(adata.uns.get(spatial_key), names[code]) if image and points.shape[1] == 2 else {}
         picture, scale = _find_image(library, names[code], points)
-        if picture is not None:  # Leave gaps for it to show through, down to the spots' true size.
-            true_size = float(library["scalefactors"].get("spot_diameter_fullres", np.inf))
-            diameter = float(np.clip(true_size, 0.3 * spacing, 0.75 * spacing))
-        panels.append(Section(names[code], rows, points, spacing, diameter, float(size), picture, scale))
+        panels.append(Section(names[code], rows, points, in_view, spacing, float(size), picture, scale))
     return panels
 
 
-def _flattened(points: np.ndarray) -> np.ndarray:
+def check_flags(**flags: object) -> None:
+    """Refuse what is neither True nor False."""
+    for name, value in flags.items():
+        if not isinstance(value, bool | np.bool_):
+            raise TypeError(f"`{name}` must be True or False, not {type(value).__name__}.")
+
+
+def _near_the_rest(points: np.ndarray) -> np.ndarray:
+    """All but the few points, at most five or 0.5%, that lie more than half the tissue's width outside it."""
+    n = len(points)
+    few = min(max(5, n // 200), n // 10)
+    low, high = np.partition(points, [few, n - 1 - few], axis=0)[[few, n - 1 - few]]
+    reach = (high - low).max() / 2
+    near = ((points >= low - reach) & (points <= high + reach)).all(axis=1)
+    return near if reach > 0 and n - near.sum() <= few else np.ones(n, dtype=bool)
+
+
+def _is_flat(points: np.ndarray) -> bool:
     spans = np.ptp(points, axis=0)
-    return points[:, :2] if len(spans) == 3 and spans[2] <= _THIN * spans[:2].max() else points
+    return len(spans) == 2 or spans[2] <= _THIN * spans[:2].max()
 
 
 def _spacing(points: np.ndarray) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,6 +39,18 @@ def counted(n: int, noun: str) -> str:
 def small_points(share: float) -> float:
     """The size of small text, shrunk to a `share` of it where room is short, but still legible in print."""
     return 8.33 * unit() * float(np.clip(share, 0.6, 1))
+
+
+def wrapped(name: str, letters: int) -> str:
+    """A user's name for something, in lines of at most so many letters."""
+    return plain(textwrap.fill(name, letters) if len(name) > letters else name)
+
+
+def fitted_name(name: str, width: float, largest: float) -> tuple[str, float]:
+    """A name for a panel of that width, and its size in points, up to `largest` times that of small text."""
+    share = width / max(text_width(plain(name)), 1e-3) if name else largest
+    letters = len(name) if share >= 0.6 else max(4, int(len(name) * share / 0.66))
+    return wrapped(name, letters), small_points(1) * float(np.clip(min(share, 0.45 + width / 2), 0.6, largest))
 
 
 def group_label(names: Sequence[str], r: int) -> str:
@@ -113,15 +126,20 @@ def add_colorbar(ax: Axes, mappable: ScalarMappable, label: str, *, offset: floa
 
     width, height = panel_size(ax)
     length = min(height, float(np.clip(0.6 * height, 0.9, 1.5)))
-    style = {"ticks": MaxNLocator(5, steps=[1, 2, 5, 10]), **style}
+    points = small_points(0.3 + height / 2)
+    if height < 0.5:  # It hangs from the panel's top.
+        length, offset_down = 0.6, 0.6 - height / 2
+    else:
+        offset_down = length / 2
+    style = {"ticks": MaxNLocator(5 if length >= 0.9 else 3, steps=[1, 2, 5, 10]), **style}
     if ax.get_subplotspec() is None or ax.figure.get_layout_engine() is not None:
-        cax = ax.inset_axes((offset, -length / 2, 0.09, length), transform=beside(ax))
+        cax = ax.inset_axes((offset, -offset_down, 0.09 if height > 1.2 else 0.06, length), transform=beside(ax))
         bar = ax.figure.colorbar(mappable, cax=cax, **style)
     else:  # Nothing will make room in the user's grid, so it comes out of the panel's own.
-        style |= {"shrink": length / height, "pad": min(offset / width, 0.5), "fraction": 0.08, "aspect": 16}
+        style |= {"shrink": min(length / height, 1), "pad": min(offset / width, 0.5), "fraction": 0.08, "aspect": 16}
         bar = ax.figure.colorbar(mappable, ax=ax, **style)
-    bar.set_label(label, fontsize="small")
-    bar.ax.tick_params(labelsize="small", length=2, pad=2)
+    bar.set_label(label, fontsize=points, labelpad=points / 3)
+    bar.ax.tick_params(labelsize=points, length=2, pad=2)
     bar.ax.minorticks_off()
     bar.ax.grid(False)
     bar.ax.spines["outline"].set_linewidth(0.4)
@@ -151,7 +169,15 @@ def frame_matrix(
     crowded = ((widths[:-1] + widths[1:]) / 2 + 0.04 > np.diff(centers) * BAR / dx).any()
     ax.xaxis.tick_top()
     ax.xaxis.set_label_position("top")
-    ax.set_xticks(centers, [plain(name) for name in x_names], rotation=90 if crowded else 0)
+    n_lines = max(1, int(np.diff(xs).min() * BAR / dx / (0.85 * LINE)))
+    labels = [_in_lines(name, n_lines) if crowded else plain(name) for name in x_names]
+    ax.set_xticks(centers, labels, rotation=90 if crowded else 0)
     ax.set_yticks((ys[:-1] + ys[1:]) / 2, y_names)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
+
+
+def _in_lines(name: str, n_lines: int) -> str:
+    """A long name in the narrowest form that has at most so many lines."""
+    letters = next((n for n in range(20, len(name)) if len(textwrap.wrap(name, n)) <= n_lines), len(name))
+    return wrapped(name, letters)

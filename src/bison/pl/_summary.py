@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
-from bison._messages import logger
-from bison._store.stored import read_fit
+from bison._store.stored import StoredFit, read_fit
 from bison.pl._blocks import blocks_size, draw_blocks
+from bison.pl._group_panels import GroupMap, default_groups, group_cell, read_groups
 from bison.pl._layout import add_letter, add_panel, arrange, cell_size, even_columns, finish, new_figure
-from bison.pl._map_panels import MAX_SECTIONS_IN_ROW, default_groups, draw_domains, draw_uncertainty, group_cells
+from bison.pl._map_panels import draw_domains, draw_uncertainty
+from bison.pl._page import draw_page
 from bison.pl._sections import Section, read_panels
 from bison.pl._spots import add_map_panels, map_shape
 from bison.pl._style import colormap
@@ -18,34 +19,38 @@ if TYPE_CHECKING:
 
     from anndata import AnnData
     from matplotlib.axes import Axes
-
-_MAX_GROUP_MAPS = 48
+    from matplotlib.figure import Figure
 
 
 def summary(
     adata: AnnData,
     *,
-    section: str | Sequence[str] | None = None,
+    section: str | Sequence[str] | Literal[False] | None = None,
     image: bool = True,
     size: float = 1.0,
+    gene_symbols: str | None = None,
     key: str = "bison",
     show: bool | None = None,
 ) -> dict[str, list[Axes]] | None:
-    """Draw the domains (a), their uncertainty (b), the block pattern (c) and the gene groups' maps (d).
+    """Draw the domains, their uncertainty, the block pattern and the gene groups' maps in one lettered figure.
 
-    If the groups would need more than 48 maps, they are drawn for the first section only. An object labelled by
-    :func:`bison.tl.transfer` has no block pattern.
+    Several sections are laid out for a page, with each one's shares of the domains. Where a group cannot be mapped in
+    all of them, it is mapped in the one where it varies most. An object labelled by :func:`bison.tl.transfer` has no
+    block pattern.
 
     Parameters
     ----------
     adata
         An object fitted by :func:`bison.tl.bicluster` or labelled by :func:`bison.tl.transfer`, or a subset of one.
     section
-        The sections to draw, among the values of the fit's `library_key`. By default all.
+        The sections to draw, among the values of the fit's `library_key`. By default all. `False` draws all in one
+        panel, as cores or fields of view lie on their slide.
     image
         Whether to draw the tissue image, if `uns["spatial"]` has one.
     size
         Multiplies the markers' diameter, which follows the spots' spacing.
+    gene_symbols
+        The column of `adata.var` that names the genes, in place of `var_names`.
     key
         The fit's `key_added`.
     show
@@ -53,7 +58,8 @@ def summary(
 
     Returns
     -------
-    Unless the figure is shown, lists of its Axes under `"domains"`, `"uncertainty"`, `"blocks"` and `"gene_groups"`.
+    Unless the figure is shown, lists of its Axes under `"domains"`, `"uncertainty"`, `"blocks"` and `"gene_groups"`,
+    and for several sections `"proportions"`.
 
     Examples
     --------
@@ -64,42 +70,38 @@ def summary(
     """
     fit = read_fit(adata, key, needs_genes=False)
     sections = read_panels(fit, section, image=image, size=size)
-    n, groups = len(sections), default_groups(fit)
-    matrix = None if fit.transferred else blocks_size(fit)
+    groups = read_groups(fit, sections, default_groups(fit), smooth=True, n_genes=3, gene_symbols=gene_symbols)
+    if not fit.transferred:
+        blocks_size(fit)  # Merged domains are refused before a figure opens.
     fig = new_figure()
+    return finish((_draw_one if len(sections) == 1 else draw_page)(fig, fit, sections, groups), fig, show)
 
-    ncols, side = even_columns(n, MAX_SECTIONS_IN_ROW), 2.9 if n == 1 else 2.0
-    domains, doubt = add_map_panels(fig, sections, side), add_map_panels(fig, sections, side)
-    draw_domains(domains, sections, fit, ncols - 1)
-    draw_uncertainty(doubt, sections, fit, None, ncols - 1)
+
+def _draw_one(
+    fig: Figure, fit: StoredFit, sections: Sequence[Section], groups: Sequence[GroupMap]
+) -> dict[str, list[Axes]]:
+    matrix, side = None if fit.transferred else blocks_size(fit), 2.9
     parts = {
-        "domains": arrange([[ax] for ax in domains], ncols, gap=0.12),
-        "uncertainty": arrange([[ax] for ax in doubt], ncols, gap=0.12),
+        "domains": add_map_panels(fig, sections, side),
+        "uncertainty": add_map_panels(fig, sections, side),
         "blocks": [] if matrix is None else [add_panel(fig, *matrix)],
     }
+    draw_domains(parts["domains"], sections, fit)
+    draw_uncertainty(parts["uncertainty"], sections, fit, None)
     for ax in parts["blocks"]:
         draw_blocks(ax, fit, colormap("RdBu_r"))
     letters = iter("abcd")
     for part in filter(None, parts.values()):
         add_letter(part, next(letters))
-    stacked = n > 1 or (matrix is not None and matrix[0] > 4.5)
+    stacked = matrix is not None and matrix[0] > 4.5
     maps = arrange([parts["domains"], parts["uncertainty"]], 1 if stacked else 2, gap=0.25)
     top = arrange([maps, parts["blocks"]], 2, gap=0.25) if parts["blocks"] else maps
 
-    if n > 1 and n * len(groups) > _MAX_GROUP_MAPS:
-        sections = sections[:1]
-        logger.info(f"The groups are mapped in section {sections[0].name!r}. `bison.pl.gene_groups` maps them in all.")
-    group_side, group_columns = _fill(cell_size(top)[0], sections, len(groups), largest=side)
-    cells = group_cells(fig, sections, fit, groups, colormap("viridis"), group_side)
-    parts["gene_groups"] = arrange(cells, group_columns)
+    width, stretch, margins = cell_size(top)[0], map_shape(sections)[0], 0.9
+    ncols = even_columns(len(groups), round(width / (1.65 * stretch + margins)))
+    side = min(max((width / ncols - margins) / stretch, 1.3), side)
+    cells = [group_cell(fig, sections, group, colormap("viridis"), len(groups), side, 1) for group in groups]
+    parts["gene_groups"] = arrange(cells, ncols)
     add_letter(parts["gene_groups"], next(letters))
     arrange([top, parts["gene_groups"]], 1, gap=0.3)
-    return finish(parts, fig, show)
-
-
-def _fill(width: float, sections: Sequence[Section], n_groups: int, largest: float) -> tuple[float, int]:
-    """The side of the groups' maps and the groups in a row, so that a row is about `width` wide."""
-    across = min(len(sections), MAX_SECTIONS_IN_ROW)
-    stretch, margins = across * map_shape(sections)[0], 0.8 + 0.12 * (across - 1)
-    ncols = even_columns(n_groups, round(width / (1.65 * stretch + margins)))
-    return min(max((width / ncols - margins) / stretch, 1.3), largest), ncols
+    return parts
