@@ -39,6 +39,16 @@ def test_volcanoes_colour_and_name_the_calls(adata):
     assert text_faults(axes[0].figure) == []
 
 
+def test_a_domain_without_spots_or_tests_takes_no_room(adata):
+    adata = adata.copy()
+    adata.obs["bison_domain"] = adata.obs["bison_domain"].cat.set_categories(["Absent", *NAMES])
+    del adata.uns["bison_domain_colors"]
+    assert len(legend(bison.pl.proportions(adata, "patient", show=False))) == 4
+    table = bison.tl.compare(adata, "condition", sample_key="patient")
+    table.loc[table["domain"] == "Sublining", ["pval", "qval"]] = np.nan
+    assert [ax.get_title()[:3] for ax in bison.pl.comparison(table, show=False)] == ["Lin", "Lym", "Ves"]
+
+
 @pytest.mark.parametrize("of", ["proportions", "patterns"])
 def test_the_other_tables_are_bars(adata, of):
     table = bison.tl.compare(adata, "condition", sample_key="patient", of=of)

@@ -99,7 +99,12 @@ def test_an_object_read_lazily_gives_the_same_pictures(tmp_path):
     adata = fitted("sections")
     adata.write_zarr(tmp_path / "fit.zarr")
     lazy = ad.experimental.read_lazy(tmp_path / "fit.zarr")
-    for name, arguments in {"summary": {}, "proportions": {"sample_key": "section"}}.items():
+    for name, arguments in {
+        "summary": {},
+        "heatmap": {},
+        "trace": {},
+        "proportions": {"sample_key": "section"},
+    }.items():
         np.testing.assert_array_equal(pixels(figure(name, lazy, **arguments)), pixels(figure(name, adata, **arguments)))
 
 

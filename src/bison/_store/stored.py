@@ -161,7 +161,7 @@ class StoredFit:
 
     def _stored_colors(self, field: str, names: list[str]) -> list[str] | None:
         """The colours in `uns`, one for each category as in scanpy, if there are enough."""
-        stored = self.adata.uns.get(self.keys[field])
+        stored = _in_memory(self.adata.uns.get(self.keys[field]))
         if stored is None:
             return None
         if isinstance(stored, Mapping):
@@ -215,7 +215,7 @@ def read_fit(adata: AnnData, key: str, *, needs_genes: bool = True) -> StoredFit
         raise TypeError(f"Expected the AnnData that holds the fit, not {type(adata).__name__}.{mend}")
     if not isinstance(key, str):
         raise TypeError(f"`key` must be the string that was given as `key_added`, not {key!r}.")
-    keys, uns = Keys(key), adata.uns.get(key)
+    keys, uns = Keys(key), _in_memory(adata.uns.get(key))
     if not _is_fit(uns):
         message = f"There is no fit in `.uns[{key!r}]`. Run {_call(key)} first."
         if others := [name for name, entry in adata.uns.items() if _is_fit(entry)]:
@@ -267,6 +267,13 @@ def _joins_fits(fit: StoredFit) -> bool:
         return False
     drawn = ~np.isnan(np.asarray(fit.adata.obsm[fit.keys["draws"]][:, :1])).any(axis=1)
     return fingerprint.has_strangers(fit.uns["fingerprint"], fit.array("obsm", "scores")[drawn])
+
+
+def _in_memory(entry: Any) -> Any:
+    """An entry of `uns`, whose arrays `read_lazy` leaves on disk."""
+    if isinstance(entry, Mapping):
+        return {name: _in_memory(value) for name, value in entry.items()}
+    return np.asarray(entry)[()] if hasattr(entry, "compute") else entry
 
 
 def _is_fit(entry: object) -> bool:

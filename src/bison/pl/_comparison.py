@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bison._messages import logger
 from bison._read.checks import check_fdr, whole
 from bison.pl._layout import add_panel, arrange, even_columns, finish, given_axes, new_figure, panel_size, unit
-from bison.pl._style import LINE, counted, label_axes, note, plain
+from bison.pl._style import LINE, counted, label_axes, plain
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -30,7 +31,8 @@ def comparison(
 ) -> Axes | list[Axes] | None:
     """Draw a table of :func:`bison.tl.compare`, with what is significant in colour.
 
-    Genes get a volcano plot for each domain and condition, proportions a bar for each domain, and patterns a ranking.
+    Genes get a volcano plot for each domain and condition that was tested, proportions a bar for each domain, and
+    patterns a ranking.
 
     Parameters
     ----------
@@ -64,6 +66,12 @@ def comparison(
     else:
         by = ["condition", "domain"] if of == "genes" else ["condition"]
         parts = [part for _, part in table.groupby(by, observed=True)]
+    untested = [part for part in parts if of == "genes" and part["pval"].isna().all()]
+    if len(untested) == len(parts):
+        raise ValueError("No row of `table` was tested, so there is nothing to draw. Keep rows that have a `pval`.")
+    if untested:
+        parts = [part for part in parts if part["pval"].notna().any()]
+        logger.info(f"{counted(len(untested), 'panel')} with no tested gene left out.")
     if ax is None:
         fig, size = new_figure(), (2.0, 2.0) if of == "genes" else (2.6, 0.21 * max(map(len, parts)) + 0.2)
         axes = [add_panel(fig, *size) for _ in parts]
@@ -110,10 +118,6 @@ def _volcano(ax: Axes, part: pd.DataFrame, n_genes: int, fdr: float, top: float)
     name = str(part["domain"].iloc[0])
     title = plain(textwrap.fill(f"Domain {name}" if name.isdecimal() else name, 26))
     tested = part.dropna(subset="pval").sort_values("pval", kind="stable")
-    if tested.empty:
-        ax.set_title(title, fontsize="medium")
-        note(ax, "Too few samples\nor counts to test")
-        return
     called = tested[tested["qval"] <= fdr]
     label_axes(ax, _change(part), "−log10 p", f"{title}\n{counted(len(called), 'gene')} at q ≤ {fdr:g}")
     ax.xaxis.label.set_fontsize("small")

@@ -111,7 +111,7 @@ def _draw_image(ax: Axes, image: np.ndarray, scale: float, bounds: np.ndarray, *
         image = np.atleast_3d(image)[..., :3].mean(axis=2, dtype=np.float32)
         if np.median(image) < (float(image.min()) + float(image.max())) / 2:  # Fluorescence, on black.
             image = -image
-        limits = {"vmin": image.max() - 3 * np.ptp(image), "vmax": image.max()}
+        limits = {"vmin": image.max() - 3 * (np.ptp(image) or 1), "vmax": image.max()}
     ax.imshow(image, extent=(x0, x1, y1, y0), origin="upper", cmap="gray", gid="tissue", **limits)
 
 
