@@ -3,6 +3,8 @@
 import numpy as np
 
 _SPACING = 100.0
+_ISLAND = 40
+"""Spots in an island."""
 
 
 def positions(n_spots: int, lattice: str, rng: np.random.Generator) -> np.ndarray:
@@ -45,6 +47,27 @@ def curved_domains(points: np.ndarray, n_domains: int, rng: np.random.Generator)
         first, second = np.array_split(domains, 2)
         cut = sizes[first].sum()
         pieces += [(spots[:cut], first), (spots[cut:], second)]
+    return labels
+
+
+def folded_domains(points: np.ndarray, n_domains: int, rng: np.random.Generator) -> np.ndarray:
+    """Wavy layers that repeat, 5 to 20 spots thick whatever the section's size. The last domain is small islands."""
+    from scipy.spatial import KDTree
+
+    labels = np.full(len(points), n_domains - 1, dtype=np.intp)
+    if n_domains == 1:
+        return labels
+    widths = np.geomspace(20, 5, n_domains - 1)
+    shares = np.r_[widths, min(0.03 * widths.sum(), 4)]
+    sizes = 1 + np.floor((len(points) - n_domains) * shares / shares.sum()).astype(int)
+    sizes[0] += len(points) - sizes.sum()
+
+    centres = points[rng.choice(len(points), max(sizes[-1] // _ISLAND, 1), replace=False)]
+    layered = np.argsort(KDTree(centres).query(points)[0], kind="stable")[sizes[-1] :]
+    x, y = (points[layered] - points.min(axis=0)).T / _SPACING
+    phase = (y + 15 * np.sin(x / 25 + rng.uniform(0, 2 * np.pi))) % min(widths.sum(), np.ptp(y) + 1)
+    order = rng.permutation(n_domains - 1)
+    labels[layered[np.argsort(phase, kind="stable")]] = np.repeat(order, sizes[order])
     return labels
 
 

@@ -21,6 +21,7 @@ def tissue(
     n_groups: int = 4,
     *,
     lattice: Literal["hex", "square", "random"] = "hex",
+    layout: Literal["regions", "layers"] = "regions",
     n_sections: int = 1,
     depth: float = 1000.0,
     null_share: float = 0.5,
@@ -30,7 +31,7 @@ def tissue(
 ) -> AnnData:
     """Simulate a realistic section with known domains and gene groups.
 
-    Domains are contiguous and unequal, with curved borders. Counts are negative binomial, gene abundance and spot
+    Domains are unequal, with curved borders. Counts are negative binomial, gene abundance and spot
     depth are log-normal, and depth also drifts across the section. The groups' profiles cancel within each domain,
     so a null gene's expected share of a spot's counts is the same everywhere in a section. Memory grows with the
     number of non-zero counts.
@@ -47,6 +48,10 @@ def tissue(
         Gene groups besides the null group: at least 2, or 0 to make every gene null.
     lattice
         `"hex"` as in Visium, `"square"` as in ST and Visium HD, or `"random"` as for single cells.
+    layout
+        `"regions"` gives each domain one piece, which grows with the section. `"layers"` stays hard at any size: the
+        domains are repeating layers 5 to 20 spots thick, and the last is islands of about 40 spots. With `depth=60`
+        and `effect=1` a spot's own counts say little of its domain.
     n_sections
         Sections. Each has its own layout and a batch factor for each gene, and their coordinates overlap.
     depth
@@ -77,6 +82,7 @@ def tissue(
     n_spots = whole(n_spots, "n_spots", least=n_domains * n_sections)
     n_groups = whole(n_groups, "n_groups", least=0)
     check_option(lattice, "lattice", ("hex", "square", "random"))
+    check_option(layout, "layout", ("regions", "layers"))
     check_range(depth, "depth", 1e7)
     check_range(null_share, "null_share", 1)
     check_range(effect, "effect", 20)
@@ -93,10 +99,11 @@ def tissue(
     draw, cost = (_draw_molecules, depth) if depth < n_genes else (_draw_entries, n_genes)
     step = max(1, int(_CHUNK / max(cost, n_groups + 1)))
 
+    divide = _geometry.curved_domains if layout == "regions" else _geometry.folded_domains
     points, domains, chunks = [], [], []
     for size in sizes:
         points.append(_geometry.positions(size, lattice, rng))
-        domains.append(_geometry.curved_domains(points[-1], n_domains, rng))
+        domains.append(divide(points[-1], n_domains, rng))
         batch = rng.lognormal(0, 0.3, n_genes) if n_sections > 1 else 1.0
         shares = _gene_shares(abundance * batch, groups)
         depths = depth * _relative_depths(points[-1], rng)

@@ -71,6 +71,30 @@ class FoldChanges:
             expected = exposure * observed.sum(axis=1, keepdims=True) / exposure.sum(axis=1, keepdims=True)
             return lower * np.sqrt(np.maximum(2 * rel_entr(observed, expected).sum(axis=1), 0))
 
+    def rates(self) -> np.ndarray:
+        """Genes by domains: observed over expected counts, with one more of each. It is 1 where nothing is known."""
+        pad = self.dispersion[..., 0]
+        pad = np.where(np.isfinite(pad), pad, 1)
+        return (self.observed[..., 0] + pad) / (self.expected[..., 0] + pad)
+
+    def heights(self) -> np.ndarray:
+        """Genes by domains: the rate's rise above 1, as a share of the gene's highest."""
+        rise = np.maximum(self.rates() - 1, 1e-9)
+        return rise / rise.max(axis=1, keepdims=True)
+
+    def likeness(self, genes: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        """From 0 to 1: how closely the genes' log rates follow the logs of these, whatever their amplitude."""
+        logs = np.log(np.vstack([rates, self.rates()[genes]]))
+        logs -= logs.mean(axis=1, keepdims=True)
+        logs /= np.maximum(np.linalg.norm(logs, axis=1, keepdims=True), 1e-12)
+        return ((1 + logs[1:] @ logs[0]) / 2) ** 8
+
+
+def has_shapes(fit: StoredFit) -> bool:
+    """Whether the groups are shapes. The published model's are not, nor those of format 1 or of supplied factors."""
+    robust = fit.params.get("model") == "robust" and "gene_factors" not in fit.params
+    return robust and int(fit.uns["format_version"]) > 1
+
 
 def _with_rest(values: np.ndarray) -> np.ndarray:
     return np.stack([values, np.maximum(values.sum(axis=1, keepdims=True) - values, 0)], axis=-1)

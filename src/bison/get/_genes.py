@@ -11,7 +11,7 @@ from bison._messages import logger
 from bison._read.checks import whole
 from bison._store.stored import StoredFit, gene_names, read_fit
 from bison.get._arguments import positions
-from bison.get._fold_change import FoldChanges
+from bison.get._fold_change import FoldChanges, has_shapes
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -39,6 +39,8 @@ def genes(adata: AnnData, *, key: str = "bison", gene_symbols: str | None = None
         - `gene`: its name.
         - `group`, `dg`, `dg_prob`, `pval`, `qval`, `fitted`: the fit's columns of `var`. The published model has no
           test, so `pval` and `qval` are NaN there.
+        - `contrast`: `var["bison_log2fc"]`, log2 of its highest rate over its lowest, shrunk where counts are few.
+          It is what `min_log2fc` applies to, and NaN for a result saved by 0.1.0.
         - `domain`: where its rate is highest. Missing if the gene has no counts or the fit has one domain.
         - `log2fc`, `log2fc_lower`, `log2fc_upper`: its fold change there, as in :func:`markers`.
 
@@ -58,11 +60,12 @@ def genes(adata: AnnData, *, key: str = "bison", gene_symbols: str | None = None
             "group": fit.groups.categorical(fit.groups.codes),
             "dg": fit.array("var", "dg"),
             "dg_prob": fit.array("var", "dg_prob"),
-            "pval": _tested(fit, "pval"),
-            "qval": _tested(fit, "qval"),
+            "pval": _if_stored(fit, "pval"),
+            "qval": _if_stored(fit, "qval"),
             "fitted": fit.array("var", "fitted"),
             "domain": fit.domains.categorical(peaks),
             **changes.columns(np.arange(adata.n_vars), peaks),
+            "contrast": _if_stored(fit, "log2fc"),
         },
         index=adata.var_names.copy(),
     )
@@ -79,8 +82,8 @@ def markers(
 ) -> pd.DataFrame:
     """Rank the genes that are higher in each domain than in the rest of the tissue.
 
-    The best markers have a change that is both large and well measured. A gene can mark several domains. The figures
-    describe all the spots that were fitted, also when `adata` is a subset of them.
+    The best markers have a change that is both large and well measured, and peak in the domain. A gene can mark
+    several domains. The figures describe all the spots that were fitted, also when `adata` is a subset of them.
 
     Parameters
     ----------
@@ -104,12 +107,13 @@ def markers(
 
         - `domain`, `gene`.
         - `log2fc`: log2 of the gene's rate in the domain over its rate elsewhere. A rate is its counts over those
-          expected from the spots' depth.
+          expected of a flat gene.
         - `log2fc_lower`, `log2fc_upper`: a 95% interval that allows for overdispersion. It takes the domains as
           given, so it is no test. The upper end is infinite for a gene with no counts elsewhere.
         - `group`, `dg_prob`, `qval`: the gene's, whatever the domain. `qval` is NaN for the published model.
         - `score`: what the rows are ranked by, `log2fc_lower` times the change's z-score (the root of its deviance).
-          It is negative where the interval includes no change.
+          It is negative where the interval includes no change. Where groups are shapes, a gene that peaks in another
+          domain keeps only the share of its score that its rise here is of its rise there.
 
     Examples
     --------
@@ -134,6 +138,8 @@ def markers(
     place, rows = np.nonzero((changes.log2[:, wanted] > 0).T & eligible)
     columns = changes.columns(rows, wanted[place])
     scores = changes.scores(rows, wanted[place], columns["log2fc_lower"])
+    if has_shapes(fit):
+        scores = np.minimum(scores, scores * changes.heights()[rows, wanted[place]])
     order = np.lexsort((-scores, place))
     if n_genes is not None:
         order = order[np.arange(len(place)) - np.searchsorted(place, place) < n_genes]
@@ -145,11 +151,11 @@ def markers(
             **{name: values[order] for name, values in columns.items()},
             "group": fit.groups.categorical(fit.groups.codes[rows]),
             "dg_prob": fit.array("var", "dg_prob")[rows],
-            "qval": _tested(fit, "qval")[rows],
+            "qval": _if_stored(fit, "qval")[rows],
             "score": scores[order],
         }
     )
 
 
-def _tested(fit: StoredFit, field: str) -> np.ndarray:
+def _if_stored(fit: StoredFit, field: str) -> np.ndarray:
     return fit.array("var", field) if fit.has("var", field) else np.full(fit.adata.n_vars, np.nan)

@@ -20,7 +20,8 @@ TRACES = ("log_posterior", "pi0", "edge_agreement")
 def blocks(adata: AnnData, *, key: str = "bison") -> pd.DataFrame:
     """Tabulate the rate μ of every gene group in every domain.
 
-    Unless the fit was given size or gene factors, a rate of 1 is what the spots' depth alone would give.
+    A rate pools the group's genes. In the robust model they share its shape, and each has an amplitude of its own.
+    Unless the fit was given size or gene factors, a rate of 1 is a flat gene's.
 
     Parameters
     ----------

@@ -26,8 +26,8 @@ def blocks(
 ) -> Axes | None:
     """Draw the rate μ of every gene group in every domain.
 
-    The colours are on a log scale centred on 1, the rate that the spots' depth alone would give. Where supplied size
-    or gene factors put all rates on one side of 1, the centre is their geometric mean. Rates are printed if there is
+    The colours are on a log scale centred on 1, the rate of a flat gene. Where supplied size or
+    gene factors put all rates on one side of 1, the centre is their geometric mean. Rates are printed if there is
     room, and :func:`bison.get.blocks` has their intervals.
 
     Parameters

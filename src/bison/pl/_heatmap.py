@@ -8,7 +8,7 @@ import numpy as np
 
 from bison._read.checks import whole
 from bison._store.stored import StoredFit, gene_names, read_fit
-from bison.get._fold_change import FoldChanges
+from bison.get._fold_change import FoldChanges, has_shapes
 from bison.pl._binning import MAX_BINS, Side, binned_scores
 from bison.pl._layout import add_panel, finish, given_axes, new_figure, unit
 from bison.pl._style import BAR, LINE, add_colorbar, colormap, frame_matrix, group_label, label_axes, plain
@@ -45,8 +45,8 @@ def heatmap(
     adata
         An object fitted by :func:`bison.tl.bicluster`, or a subset of one.
     n_genes
-        How many of each group's top genes to name. They are ranked as in :func:`bison.get.markers`, for the domain
-        where the group peaks.
+        How many of each group's top genes to name. They are those with a large and sure rise in the domain
+        where the group peaks and, where groups are shapes, a pattern close to the group's.
     layer
         Where the raw counts are. By default, where the fit found them.
     gene_symbols
@@ -130,6 +130,8 @@ def _genes_by_group(fit: StoredFit) -> dict[int, np.ndarray]:
         genes = np.flatnonzero(fit.groups.codes == r)
         peak = np.full(len(genes), peaks[r])
         scores = changes.scores(genes, peak, changes.columns(genes, peak)["log2fc_lower"])
+        if has_shapes(fit):
+            scores = np.minimum(scores, scores * changes.likeness(genes, fit.uns["mu"]["mean"][r]))
         blocks[int(r)] = genes[np.argsort(-scores, kind="stable")]
     return blocks
 

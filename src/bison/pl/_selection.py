@@ -28,7 +28,8 @@ def selection(
     """Draw the score of every candidate number of domains and groups, with a ring round the choice.
 
     The published model has one panel of mICL. The robust model has a panel of the held-out score, with its standard
-    error, for each number that it chose. If both numbers were given, the panel says so.
+    error, for each number that it chose. The ring for groups is at the number left once those that look the same are
+    joined. If both numbers were given, the panel says so.
 
     Parameters
     ----------
