@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bison._read.checks import whole
+from bison._read.space.sections import as_series
 from bison._store.stored import StoredFit, gene_names, read_fit
 from bison.get._fold_change import FoldChanges, has_shapes
 from bison.pl._binning import MAX_BINS, Side, binned_scores
@@ -151,7 +152,7 @@ def _spots_by_domain(fit: StoredFit) -> dict[int, np.ndarray]:
     """Within a domain, spots keep the object's order, section by section."""
     order, library_key = np.arange(fit.adata.n_obs), fit.params.get("library_key")
     if library_key is not None and library_key in fit.adata.obs:
-        order = np.argsort(fit.adata.obs[library_key].factorize()[0], kind="stable")
+        order = np.argsort(as_series(fit.adata.obs[library_key]).factorize()[0], kind="stable")
     codes = fit.domains.codes[order]
     return {int(k): order[codes == k] for k in fit.domain_order if (codes == k).any()}
 
