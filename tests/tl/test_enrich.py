@@ -148,8 +148,10 @@ GMT = "T cell, naïve\tabout it\tCD3E\tCD4\nmyelin\t\tMBP\tPLP1\tMOBP\n"
         GMT.replace("MBP\tPLP1\tMOBP", "MBP, PLP1,MOBP").encode(),
         '"T cell, naïve",about it,CD3E,CD4,\nmyelin,,MBP,PLP1,MOBP\n'.encode(),
         GMT.replace("\t", ";").encode(),
+        GMT.replace("CD4", "CD4\0").encode(),
+        ("\t" + GMT.replace("\n", "\n\t")).encode(),
     ],
-    ids=range(23),
+    ids=range(25),
 )
 @pytest.mark.filterwarnings("error")
 def test_untidy_gmt_files_read_as_clean_ones(content, tmp_path):

@@ -65,13 +65,15 @@ def _genes(cell: str) -> list[str]:
 
 def _rows(text: str) -> list[_Row]:
     """The lines that hold anything but a comment. Without tabs, the separator is a spreadsheet's."""
-    lines = [line.lstrip("\ufeff") for line in re.split(r"\r\n|\r|\n", text)]
+    lines = [line.lstrip("\ufeff") for line in re.split(r"\r\n|\r|\n", text.replace("\0", ""))]
     if "\t" in text:
         table = [[_unquoted(field) for field in line.split("\t")] for line in lines]
     else:
         tables = ([next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in lines] for mark in ";,")
         table = max(tables, key=lambda rows: sum(len(fields) > 2 for fields in rows))
     rows = [(number, [field.strip() for field in fields]) for number, fields in enumerate(table, start=1)]
+    while any(any(row) for _, row in rows) and not any(any(row[:1]) for _, row in rows):
+        rows = [(number, row[1:]) for number, row in rows]  # A spreadsheet's empty first column.
     return [(number, row) for number, row in rows if any(row) and not (row[0].startswith("#") and not any(row[2:]))]
 
 
