@@ -458,3 +458,61 @@ def test_xenium_needs_no_preparation(section):
         fit(adata, 6, 4)
     assert adata.obs["bison_domain"].notna().all()
     assert adata.obs["bison_domain"].nunique() == 6
+
+
+def test_the_published_model_refuses_batches_by_name():
+    with pytest.raises(ValueError, match="published model cannot honour `batch_key`"):
+        fit(simulate(), model="published", batch_key="section")
+
+
+def test_maps_and_later_calls_follow_the_slides_positions(call):
+    adata = simulate()
+    xy = adata.obsm["spatial_fov"] = adata.obsm["spatial"]
+    adata.obsm["spatial"] = xy % (np.ptp(xy, axis=0) / 2.3)
+    assert call(adata).uns["bison"]["params"]["spatial_key"] == "spatial_fov"
+
+
+def test_squidpy_can_mask_the_graph_that_was_built(clean):
+    import squidpy as sq
+    from shapely import box
+    from spatialdata import SpatialData
+    from spatialdata.models import PointsModel, TableModel
+
+    adata = clean["robust"].copy()
+    xy, edges = adata.obsm["spatial"], adata.obsp["spatial_distances"].tocoo(copy=True)
+    np.testing.assert_allclose(edges.data, np.linalg.norm(xy[edges.row] - xy[edges.col], axis=1), rtol=1e-6)
+    adata.obs["region"], adata.obs["id"] = pd.Categorical(["cells"] * 200), np.arange(200)
+    table = TableModel.parse(adata, region="cells", region_key="region", instance_key="id")
+    sdata = SpatialData(points={"cells": PointsModel.parse(xy)}, tables={"table": table})
+    middle = xy[:, 0].mean()
+    masked, _ = sq.gr.mask_graph(sdata, "table", box(-1e9, -1e9, middle, 1e9), copy=True)
+    assert masked.nnz == np.count_nonzero((xy[edges.row, 0] < middle) & (xy[edges.col, 0] < middle))
+
+
+def test_a_key_that_a_spatialdata_cannot_write_is_refused_first(call):
+    from spatialdata import SpatialData
+    from spatialdata.models import TableModel
+
+    sdata = SpatialData(tables={"table": TableModel.parse(simulate())})
+    with pytest.raises(ValueError, match=r"key_added='K=3'.*only letters, digits"):
+        call(sdata, key_added="K=3")
+    assert "K=3" not in sdata.tables["table"].uns
+
+
+@pytest.mark.filterwarnings("ignore:Writing zarr")
+def test_an_object_fitted_lazily_gives_markers_and_serves_as_a_reference(clean, tmp_path):
+    simulate().write_zarr(tmp_path / "a.zarr")
+    lazy = fit(ad.experimental.read_lazy(tmp_path / "a.zarr"))
+    pd.testing.assert_frame_equal(bison.get.markers(lazy), bison.get.markers(clean["robust"]))
+    one, other = (bison.tl.transfer(simulate(), reference, copy=True) for reference in (lazy, clean["robust"]))
+    np.testing.assert_equal(dict(one.obsm), dict(other.obsm))
+
+
+def test_separate_fits_that_were_joined_are_noticed(clean):
+    first, second = clean["robust"], fit(simulate(rng=1))
+    options = {"merge": "first", "uns_merge": "first", "index_unique": "-"}
+    with pytest.warns(UserWarning, match=r"separate fits.*library_key"):
+        bison.get.markers(ad.concat([first, second], **options))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        bison.get.markers(ad.concat([first[100:], first[:50]], **options))

@@ -110,3 +110,23 @@ def test_a_marker_that_is_flat_and_dominant_in_the_new_section_does_not_mislead(
         spoilt.X = counts
         with pytest.warns(UserWarning, match="One gene"):
             assert accuracy(label(spoilt, reference), reference) > 0.95
+
+
+@pytest.mark.parametrize("renamed", ["both", "the reference"])
+def test_genes_may_be_renamed_after_the_fit(sections, renamed):
+    reference, new = sections
+    right, reference, new = label(new, reference), reference[:, ::-1].copy(), new.copy()
+    for adata in (reference, new) if renamed == "both" else (reference,):
+        adata.var_names = "symbol of " + adata.var_names
+    np.testing.assert_equal(dict(label(new, reference).obsm), dict(right.obsm))
+
+
+def test_sections_of_one_batch_are_labelled_together(sections):
+    reference, new = sections
+    cores = new.copy()
+    cores.obs["slide"] = cores.obs["section"]
+    cores.obs["section"] = cores.obs["slide"].astype(str) + cores.obs["true_domain"].astype(str)
+    labelled = label(cores, reference, batch_key="slide")
+    assert accuracy(labelled, reference) > 0.97
+    params = labelled.uns["bison"]["params"]
+    assert (params["batch_key"], len(params["smoothing"])) == ("slide", 2)
