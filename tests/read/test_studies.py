@@ -99,7 +99,9 @@ def test_spots_outside_the_tissue_are_noticed(kind):
     adata = slide()
     adata.obs["in_tissue"] = 1
     read(adata)
-    adata.obs["in_tissue"] = (pd.Series(adata.obsm["spatial"][:, 0], adata.obs_names).rank() > 50).astype(int).astype(kind)
+    adata.obs["in_tissue"] = (
+        (pd.Series(adata.obsm["spatial"][:, 0], adata.obs_names).rank() > 50).astype(int).astype(kind)
+    )
     with pytest.warns(UserWarning, match=r"obs\['in_tissue'\]` is 0 for 50 of 600"):
         read(adata)
 

@@ -13,12 +13,13 @@ from types import SimpleNamespace
 import anndata as ad
 import numba
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 from threadpoolctl import threadpool_info
 
 import bison
-from bison._run import jit
+from bison._run import dask_runner, jit
 from bison._run.dask_runner import open_runner
 from bison._run.tasks import Runner, tick
 from bison._sampler import kernel
@@ -158,12 +159,23 @@ def test_a_cluster_gives_the_local_result(client, model):
     assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > sum(before.values())
 
 
-@pytest.mark.parametrize("form", ["memory", "backed", "lazy zarr", "zarr"])
-def test_workers_read_and_label_their_own_sections(client, form, tmp_path):
+@pytest.fixture(scope="module")
+def labelled():
+    """Sections in shuffled rows, a reference, and the labels that threads give."""
     adata = tissue(900, 60, 3, 2, n_sections=3, depth=60)[np.random.default_rng(0).permutation(900)].copy()
     reference = bison.tl.bicluster(adata, 3, 2, library_key="section", n_chains=2, copy=True)
+    return adata, reference, bison.tl.transfer(adata, reference, library_key="section", copy=True)
+
+
+@pytest.mark.parametrize("form", ["memory", "persisted", "backed", "lazy zarr", "zarr"])
+def test_workers_read_and_label_their_own_sections(client, labelled, form, tmp_path, caplog):
+    adata, reference, right = labelled
     stored = adata.copy()
-    if form == "backed":
+    if form == "persisted":
+        import dask.array
+
+        stored.X = client.persist(dask.array.from_array(adata.X.toarray(), (400, 60)))
+    elif form == "backed":
         adata.write_h5ad(tmp_path / "atlas.h5ad")
         stored = ad.read_h5ad(tmp_path / "atlas.h5ad", backed="r")
     elif form != "memory":
@@ -171,11 +183,85 @@ def test_workers_read_and_label_their_own_sections(client, form, tmp_path):
 
         adata.write_zarr(tmp_path / "atlas.zarr")
         read = ad.io.sparse_dataset if form == "zarr" else ad.experimental.read_elem_lazy
-        stored = ad.AnnData(read(zarr.open_group(tmp_path / "atlas.zarr", mode="r")["X"]), adata.obs, adata.var)
+        stored = ad.AnnData(read(zarr.open_group(tmp_path / "atlas.zarr", mode="r")["X"]), adata.obs.copy(), adata.var)
         stored.obsm["spatial"] = adata.obsm["spatial"]
     bison.tl.transfer(stored, reference, library_key="section", client=client)
-    bison.tl.transfer(adata, reference, library_key="section")
-    np.testing.assert_equal(dict(stored.obsm), dict(adata.obsm))
+    np.testing.assert_equal(dict(stored.obsm), dict(right.obsm))
+    assert "sent from here" not in caplog.text
+
+
+def test_a_file_that_is_open_for_writing_is_read_by_workers(client, labelled, tmp_path):
+    adata, reference, right = labelled
+    adata.write_h5ad(tmp_path / "atlas.h5ad")
+    stored = ad.read_h5ad(tmp_path / "atlas.h5ad", backed="r+")
+    bison.tl.transfer(stored, reference, library_key="section", client=client)
+    np.testing.assert_equal(dict(stored.obsm), dict(right.obsm))
+
+
+@pytest.mark.parametrize("read", [ad.io.sparse_dataset, ad.experimental.read_elem_lazy, ad.experimental.read_lazy])
+def test_a_relative_path_may_mean_nothing_to_a_worker(client, labelled, read, tmp_path, monkeypatch):
+    import zarr
+
+    adata, reference, right = labelled
+    monkeypatch.chdir(tmp_path)
+    adata.write_zarr("atlas.zarr")
+    if read is ad.experimental.read_lazy:
+        stored = read("atlas.zarr")
+    else:
+        stored = ad.AnnData(read(zarr.open_group("atlas.zarr", mode="r")["X"]), adata.obs.copy(), adata.var.copy())
+        stored.obsm["spatial"] = adata.obsm["spatial"]
+    assert str(tmp_path) not in client.run(os.getcwd).values()
+    bison.tl.transfer(stored, reference, library_key="section", client=client)
+    np.testing.assert_array_equal(stored.obsm["bison_domain_probs"], right.obsm["bison_domain_probs"])
+
+
+@pytest.mark.usefixtures("client")
+def test_an_open_client_does_not_change_what_a_lazy_fit_reads(labelled, tmp_path, monkeypatch):
+    reference = labelled[1].copy()
+    reference.obsm["spatial"] = pd.DataFrame(reference.obsm["spatial"], reference.obs_names, ["x", "y"])
+    monkeypatch.chdir(tmp_path)
+    reference.write_zarr("fit.zarr")
+    lazy = ad.experimental.read_lazy("fit.zarr")
+    for table in (bison.get.markers, bison.get.genes):
+        pd.testing.assert_frame_equal(table(lazy).rename_axis(None), table(reference))
+    bison.tl.transfer(lazy, lazy, library_key="section", key_added="again")
+    np.testing.assert_array_equal(lazy.obsm["again_domain_probs"], labelled[2].obsm["bison_domain_probs"])
+
+
+@pytest.mark.usefixtures("interruptible")
+def test_ctrl_c_frees_the_workers(client, tmp_path):
+    def chain(folder):
+        (folder / "begun").touch()
+        try:
+            for _ in range(3_000):
+                time.sleep(0.01)
+                tick()
+            (folder / "finished").touch()
+        finally:
+            (folder / "ended").touch()
+
+    def wait_for(name):
+        while not (tmp_path / name).exists():
+            time.sleep(0.01)
+
+    threading.Thread(target=lambda: (wait_for("begun"), _thread.interrupt_main()), daemon=True).start()
+    with pytest.raises(KeyboardInterrupt), open_runner(client, 1, False) as runner:
+        runner.map("", chain, [(tmp_path,)])
+    wait_for("ended")
+    assert not (tmp_path / "finished").exists()
+
+
+def test_an_adaptive_cluster_without_workers_scales_up(monkeypatch, caplog):
+    monkeypatch.setattr(dask_runner, "PATIENCE", 0)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "protocol": "tcp://"}
+    with (
+        LocalCluster(n_workers=0, threads_per_worker=1, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        cluster.adapt(minimum=0, maximum=1, interval="300ms")
+        with open_runner(client, 1, False) as runner:
+            assert runner.map("", sum, [(runner.share(np.arange(5)),)]) == [10]
+    assert "Waiting for the cluster of `client` to get a worker" in caplog.text
 
 
 def test_a_worker_may_end_halfway(client, tmp_path):

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from bison._read.gmt import read_gmt
+from bison._read.lazy import in_memory
 
 GeneSets: TypeAlias = str | os.PathLike[str] | Mapping[str, Iterable[str]] | pd.DataFrame
 
@@ -58,7 +59,7 @@ def name_mismatch(names: pd.Index, listed: set[str], var: pd.DataFrame) -> str |
     else:
         cause = "They may be of different species, or differ in a prefix or a version suffix."
         mend = "Put names like the sets' in a column of `adata.var` and name it with `gene_symbols=`."
-    var = var.to_memory() if hasattr(var, "to_memory") else var
+    var = in_memory(var)
     alternatives = {f"Pass `gene_symbols={column!r}`": var[column] for column in var}
     for advice, values in ({"Leave out `gene_symbols`": var.index} | alternatives).items():
         if not pd.api.types.is_numeric_dtype(values) and len(listed & set(map(str, values))) > 2 * shared:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bison._messages import warn
 from bison._read.counts.features import Aside, find_aside
+from bison._read.lazy import in_memory
 from bison._read.space.sections import as_series
 from bison._store import fingerprint
 from bison._store.colors import NULL_COLOR, domain_palette, group_palette
@@ -157,7 +158,7 @@ class StoredFit:
                 f"Run {_call(self.keys.key)} again, or reload the saved result."
             )
         value = getattr(self.adata, slot)[self.keys[field]]
-        return as_series(value) if slot in ("obs", "var") else value
+        return as_series(value) if slot in ("obs", "var") else in_memory(value)
 
     def _stored_colors(self, field: str, names: list[str]) -> list[str] | None:
         """The colours in `uns`, one for each category as in scanpy, if there are enough."""
@@ -265,7 +266,7 @@ def _joins_fits(fit: StoredFit) -> bool:
     """Spots that `tl.transfer` labelled do not count: they have no draws, and share their reference's domains."""
     if "fingerprint" not in fit.uns or not (fit.has("obsm", "draws") and fit.has("obsm", "scores")):
         return False
-    drawn = ~np.isnan(np.asarray(fit.adata.obsm[fit.keys["draws"]][:, :1])).any(axis=1)
+    drawn = ~np.isnan(np.asarray(in_memory(fit.adata.obsm[fit.keys["draws"]][:, :1]))).any(axis=1)
     return fingerprint.has_strangers(fit.uns["fingerprint"], fit.array("obsm", "scores")[drawn])
 
 
@@ -273,7 +274,7 @@ def _in_memory(entry: Any) -> Any:
     """An entry of `uns`, whose arrays `read_lazy` leaves on disk."""
     if isinstance(entry, Mapping):
         return {name: _in_memory(value) for name, value in entry.items()}
-    return np.asarray(entry)[()] if hasattr(entry, "compute") else entry
+    return np.asarray(in_memory(entry))[()] if hasattr(entry, "compute") else entry
 
 
 def _is_fit(entry: object) -> bool:

@@ -11,9 +11,10 @@ from scipy import sparse
 
 from bison._read.counts import storage
 from bison._read.counts.scan import read_counts
+from bison._read.lazy import in_memory
 from bison._store.keys import FIELDS
 from bison._store.stored import StoredFit, read_fit
-from bison.get._samples import column_names, combine, in_memory, read_samples, varies
+from bison.get._samples import column_names, combine, read_samples, varies
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

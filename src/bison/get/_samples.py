@@ -9,11 +9,6 @@ import pandas as pd
 from bison._read.names import look_up
 
 
-def in_memory(frame: Any) -> pd.DataFrame:
-    """`obs` or `var`, also that of an object read lazily."""
-    return frame if isinstance(frame, pd.DataFrame) else frame.to_memory()
-
-
 def column_names(given: Any, argument: str) -> list[str]:
     """One name or several, as a list."""
     names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

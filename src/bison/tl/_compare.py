@@ -10,9 +10,10 @@ from anndata import AnnData
 from bison._conditions import questions
 from bison._messages import warn
 from bison._read.checks import check_option, whole
+from bison._read.lazy import in_memory
 from bison._store.stored import Labels, gene_names, read_fit
 from bison.get._pseudobulk import sum_rows
-from bison.get._samples import combine, domain_sizes, in_memory
+from bison.get._samples import combine, domain_sizes
 from bison.tl._study import Study, read_study
 
 

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from bison._read.counts import storage
 from bison._read.counts.scan import Counts, Form
+from bison._read.lazy import on_cluster
 from bison._run.tasks import tick
 
 
@@ -115,11 +116,11 @@ class RowReader:
     remote: bool
 
     def in_place(self, spots: np.ndarray) -> Rows:
-        """Counts in memory travel to a worker; all others stay where they are."""
+        """Counts in memory, here or on the cluster, travel to a worker; all others stay where they are."""
         rows, matrix = self._rows(spots), self.counts.matrix
         if not self.remote:
             return rows
-        if sparse.issparse(matrix) or isinstance(matrix, np.ndarray):
+        if sparse.issparse(matrix) or isinstance(matrix, np.ndarray) or on_cluster(matrix):
             return self.sent(spots)
         return replace(rows, matrix=_by_path(matrix), elsewhere=True)
 

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from bison._read.lazy import in_memory
+
 BLOCK_VALUES = 4_000_000
 """Values in a block of rows."""
 
@@ -134,8 +136,7 @@ def _slice(matrix: Any, start: int, stop: int) -> Any:
         columns = pairwise(split(matrix.group["indptr"][...], BLOCK_VALUES).tolist())
         return _join([matrix[:, left:right][start:stop] for left, right in columns])
     piece = matrix[start:stop]
-    # A worker that asked the cluster for its own input could wait for ever.
-    return piece.compute(scheduler="synchronous") if hasattr(piece, "compute") else np.asarray(piece)
+    return in_memory(piece) if hasattr(piece, "compute") else np.asarray(piece)
 
 
 def _block(rows: sparse.csr_array, *, tidy: bool) -> sparse.csr_array:
@@ -186,13 +187,13 @@ def _load_dask(matrix: Any) -> Iterator[Any]:
         if not height:
             continue
         if n_columns == 1:
-            yield matrix.blocks[row, 0].compute()
+            yield in_memory(matrix.blocks[row, 0])
             continue
         # A row of chunks may be the whole matrix. The first chunk tells how many of its rows fit in a window.
-        first = matrix.blocks[row, 0].compute()
+        first = in_memory(matrix.blocks[row, 0])
         values = (first.nnz if sparse.issparse(first) else first.size) * n_columns
         for start, stop in pairwise(_steps(height, height * WINDOW_VALUES // max(values, 1))):
-            chunks = (matrix.blocks[row, column].compute() if column else first for column in range(n_columns))
+            chunks = (in_memory(matrix.blocks[row, column]) if column else first for column in range(n_columns))
             yield _join([chunk[start:stop].copy() for chunk in chunks])
 
 

@@ -9,6 +9,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from bison._messages import logger, warn
+from bison._read.lazy import in_memory
 from bison._read.names import look_up, suggest
 
 _COLUMN_PAIRS = (
@@ -41,8 +42,7 @@ def read_coordinates(adata: AnnData, spatial_key: str) -> np.ndarray:
 
 def check_coordinates(stored: Any, name: str) -> np.ndarray:
     """Positions in any form as a new float64 array, or an error that calls them `name`."""
-    if hasattr(stored, "to_memory"):
-        stored = stored.to_memory()
+    stored = in_memory(stored)
     if isinstance(stored, pd.DataFrame):
         stored = stored.iloc[:, _axes(stored.columns)]
     values = stored.toarray() if sparse.issparse(stored) else np.asarray(stored)

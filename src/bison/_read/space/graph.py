@@ -10,6 +10,7 @@ from scipy import sparse
 
 from bison._arrays.inputs import members
 from bison._messages import warn
+from bison._read.lazy import in_memory
 from bison._read.names import look_up
 from bison._read.space.neighbours import N_NEIGHBOURS, build_graph, from_edges
 from bison._read.space.sections import as_series
@@ -106,10 +107,7 @@ def read_graph(
 
 def _stored_edges(stored: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
     """The ends of every edge but self-loops."""
-    if hasattr(stored, "compute"):
-        stored = stored.compute()
-    elif hasattr(stored, "to_memory"):
-        stored = stored.to_memory()
+    stored = in_memory(stored)
     if sparse.issparse(stored):
         entries = stored.tocoo()
         source, target, weights = entries.row, entries.col, entries.data

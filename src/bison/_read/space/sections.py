@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from bison._read.lazy import in_memory
 from bison._read.names import look_up
 
 
@@ -51,4 +52,4 @@ def as_series(column: Any) -> pd.Series:
         return column
     if isinstance(column.dtype, pd.CategoricalDtype):
         return pd.Series(pd.Categorical(np.asarray(column), dtype=column.dtype))
-    return pd.Series(np.asarray(column))
+    return pd.Series(np.asarray(in_memory(column)))
