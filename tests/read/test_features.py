@@ -62,6 +62,7 @@ def test_antibodies_change_nothing_and_are_named(tissue, caplog):
     assert list(both.uns["bison"]["params"]["set_aside"]) == list(both.var_names[40:])
     assert both.obs["bison_domain"].equals(alone.obs["bison_domain"])
     assert both.var["bison_dg"].tolist() == [*alone.var["bison_dg"], *[False] * 5]
+    np.testing.assert_allclose(both.var["bison_qval"][:40], alone.var["bison_qval"], rtol=1e-6)
 
 
 def test_flat_rna_gets_no_calls_whatever_the_antibodies_do(tissue):

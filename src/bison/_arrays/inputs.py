@@ -47,6 +47,8 @@ class Tissue:
     size_factors: np.ndarray | None = None
     batch: np.ndarray | None = None
     """Each spot's batch, coded like `section`, if the user named any. It may hold several sections or part of one."""
+    aside: np.ndarray | None = None
+    """A mask of the features that are not RNA, if there are any. They have no counts, and are not tested."""
 
     @property
     def n_sections(self) -> int:

@@ -94,7 +94,7 @@ def read_tissue(
     _warn_of_spots(counts, graph.edges)
     _warn_of_genes(counts, adata.var_names)
     return Reading(
-        tissue=Tissue(counts, coords, graph.edges, section, factors, batch),
+        tissue=Tissue(counts, coords, graph.edges, section, factors, batch, None if aside is None else aside.features),
         counts=counts,
         section_names=names,
         graph_note=graph.note,
