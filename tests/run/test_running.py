@@ -283,6 +283,24 @@ def test_a_worker_may_end_halfway(client, tmp_path):
     assert_same(remote, bison.tl.bicluster(noisy(), copy=True, **CALLS["robust"]))
 
 
+def test_a_lost_worker_costs_only_its_own_tasks(client, tmp_path):
+    def task(values, index, folder):
+        (folder / f"{index} {os.getpid()} {time.monotonic_ns()}").touch()
+        if index == 6 and len(list(folder.glob("6 *"))) == 1:
+            (folder / f"lost {os.getpid()}").touch()
+            os._exit(1)
+        time.sleep(0.05)
+        return values[index]
+
+    client.wait_for_workers(2)
+    with open_runner(client, 1, False) as runner:
+        values = runner.share(np.arange(12) ** 2)
+        assert runner.map("", task, [(values, index, tmp_path) for index in range(12)]) == list(values)
+    runs = [path.name.split()[:2] for path in tmp_path.iterdir()]
+    elsewhere = [index for index, process in runs if process != dict(runs)["lost"]]
+    assert len(elsewhere) == len(set(elsewhere))
+
+
 def test_a_client_of_the_wrong_kind_is_refused():
     with pytest.raises(TypeError, match=r"dask\.distributed\.Client"):
         bison.tl.bicluster(noisy(), 3, 2, client="localhost")
