@@ -54,6 +54,26 @@ def test_fields_of_view_are_one_tissue(form):
     assert not (tissue.graph != read(slide()).graph).nnz
 
 
+def test_a_graph_that_was_built_for_each_field_is_replaced():
+    adata, whole = in_fields("spatial_fov"), read(slide()).graph
+    adata.obsp["spatial_connectivities"] = whole
+    read(adata)
+    adata.obsp["spatial_connectivities"] = read(slide(), "fov").graph
+    with pytest.warns(UserWarning, match="does not join the fields of view"):
+        assert not (read(adata).graph != whole).nnz
+
+
+def test_fields_without_the_slides_positions_are_told_where_to_put_them():
+    adata = in_fields("elsewhere")
+    with pytest.warns(UserWarning, match=r"fields of view of one tissue, store .*obsm\['spatial_fov'\]"):
+        read(adata)
+    adata.obs[["CenterX_global_px", "CenterY_global_px"]] = adata.obsm["elsewhere"]
+    with pytest.warns(UserWarning, match="CenterX_global_px") as caught:
+        read(adata)
+    exec(str(caught[0].message).split("`")[1])
+    np.testing.assert_array_equal(read(adata).coords, adata.obsm["elsewhere"])
+
+
 def test_positions_that_are_not_local_stay_in_use():
     adata = slide()
     adata.obsm["global"] = adata.obsm["spatial"][:, ::-1] * 7 + 100

@@ -15,6 +15,7 @@ from bison._read.counts.features import Aside, find_aside
 from bison._read.counts.panels import warn_of_panels
 from bison._read.counts.scan import Counts, read_counts, report_counts
 from bison._read.space.coordinates import read_coordinates, warn_of_columns
+from bison._read.space.fields import SLIDE_KEYS, overlap_mend
 from bison._read.space.graph import read_graph
 from bison._read.space.neighbours import group_positions
 from bison._read.space.overlap import find_overlap
@@ -69,7 +70,15 @@ def read_tissue(
             )
         overlap = find_overlap(adata, coords) if table.library_key is None else None
         likely = overlap[1] if overlap else None
-        graph = read_graph(adata, coords, section, connectivity_key, likely_section=likely, n_jobs=n_jobs)
+        graph = read_graph(
+            adata,
+            coords,
+            section,
+            connectivity_key,
+            likely_section=likely,
+            in_fields=spatial_key in SLIDE_KEYS,
+            n_jobs=n_jobs,
+        )
         counts = checked()
     report_counts(counts)
     if factors is not None:
@@ -83,7 +92,7 @@ def read_tissue(
     if overlap:
         warn(
             f"The spots seem to come from {overlap[1].max() + 1} sections that lie on top of each other, and are "
-            f"treated as one. If `adata.obs[{overlap[0]!r}]` names the sections, pass `library_key={overlap[0]!r}`."
+            f"treated as one. {overlap_mend(adata, overlap[0])}"
         )
     else:
         _warn_of_shared_positions(sharing, len(coords))

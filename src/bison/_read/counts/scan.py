@@ -157,7 +157,10 @@ def _check(values: np.ndarray, *, fractional: bool, integers: bool) -> float | N
         return np.inf
     low, high = values.min(), values.max()
     if not np.isfinite([low, high]).all():
-        raise _NotCountsError("has NaN or infinite values (set them to 0 if they mean that nothing was counted)")
+        raise _NotCountsError(
+            "has NaN or infinite values (set them to 0 if they mean that nothing was counted, or that a section did "
+            "not measure the gene, as `fill_value=0` does in `anndata.concat`)"
+        )
     if low < -1e-3:
         raise _NotCountsError("has negative values, as scaled data and residuals do")
     if high > _LARGEST_COUNT:

@@ -12,6 +12,7 @@ from bison._arrays.inputs import members
 from bison._messages import warn
 from bison._read.lazy import in_memory
 from bison._read.names import look_up
+from bison._read.space.fields import keeps_fields_apart
 from bison._read.space.neighbours import N_NEIGHBOURS, build_graph, from_edges
 from bison._read.space.sections import as_series
 
@@ -40,6 +41,7 @@ def read_graph(
     connectivity_key: str | None,
     *,
     likely_section: np.ndarray | None = None,
+    in_fields: bool = False,
     n_jobs: int = 1,
 ) -> Graph:
     """Find, check and if need be build the graph. What is stored is left as it is.
@@ -52,6 +54,8 @@ def read_graph(
         A graph to use whatever its faults. `None` uses the default one unless it is absent or does not suit.
     likely_section
         Sections that the user did not name. A stored graph may keep to them.
+    in_fields
+        Whether the positions lay out fields of view, which the default graph must then join.
     n_jobs
         Threads for building one.
     """
@@ -70,12 +74,14 @@ def read_graph(
     edges = from_edges(source[within], target[within], len(coords))
     joining = 1 - within.mean()
 
-    fault = None
+    fault, parts = None, section if likely_section is None else likely_section
     if joining > 0.05 and connectivity_key is None:
         fault = f"joins sections with {joining:.0%} of its edges, as a graph built without `library_key` does"
-    elif (long := _share_too_long(edges, coords, section if likely_section is None else likely_section)) > 0.2:
+    elif (long := _share_too_long(edges, coords, parts)) > 0.2:
         if (edges != build()[0]).nnz:
             fault = f"does not fit the coordinates: {long:.0%} of its edges join spots that are far apart"
+    elif in_fields and connectivity_key is None and keeps_fields_apart(edges, coords, parts):
+        fault = "does not join the fields of view where they touch"
     elif _enough(loose := np.diff(edges.indptr) <= 1) and not _by_radius(adata, key):
         fresh = build()[0]
         if edges.nnz < 0.75 * fresh.nnz and _enough(loose & (np.diff(fresh.indptr) >= 3)):
