@@ -174,13 +174,14 @@ def test_a_noisy_group_is_averaged_until_its_pattern_shows_and_a_clear_one_is_no
     assert ["local mean" in one.axes.child_axes[0].get_ylabel() for one in (noisy, clear)] == [True, False]
 
 
-def test_a_group_is_headed_by_its_best_markers():
+def test_a_group_is_headed_by_the_genes_that_the_heatmap_names():
     adata = fitted()
     adata.var["symbol"] = adata.var_names.str.upper()
-    markers = bison.get.markers(adata, gene_symbols="symbol").query("group == '2'")
-    peak = markers.loc[markers["score"].idxmax(), "domain"]
-    ax = bison.pl.gene_groups(adata, 2, n_genes=2, gene_symbols="symbol", show=False)
-    assert part(ax, "genes").get_text() == ", ".join(markers[markers["domain"] == peak]["gene"][:2])
+    options = {"n_genes": 4, "gene_symbols": "symbol", "show": False}
+    headings = [part(ax, "genes").get_text().replace("\n", " ") for ax in bison.pl.gene_groups(adata, **options)]
+    assert set(headings) <= {text.get_text() for text in bison.pl.heatmap(adata, **options).texts}
+    for r, heading in enumerate(headings, start=1):
+        assert set(adata.var.set_index("symbol").loc[heading.split(", "), "bison_group"]) == {str(r)}
 
 
 def test_the_summary_of_thirty_sections_fits_a_page_and_shows_their_shares():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bison._store.stored import StoredFit, gene_names
-from bison.get._fold_change import FoldChanges
+from bison.get._fold_change import FoldChanges, has_shapes
 from bison.pl._layout import arrange_maps, panel_size, text_width, unit
 from bison.pl._local_means import local_means
 from bison.pl._spots import add_map_panels, draw_spots, drawn_values
@@ -113,11 +113,13 @@ def group_cell(
 
 
 def _ranked(fit: StoredFit, changes: FoldChanges, r: int) -> np.ndarray:
-    """A group's genes as `get.markers` ranks them in the domain where the group peaks."""
-    genes = np.flatnonzero(fit.groups.codes == r)
-    rates = changes.observed[genes, :, 0].sum(axis=0) / np.maximum(changes.expected[genes, :, 0].sum(axis=0), 1e-12)
+    """A group's genes in the heatmap's order: by their rise where the group peaks, and their likeness to its shape."""
+    genes, rates = np.flatnonzero(fit.groups.codes == r), fit.uns["mu"]["mean"][r]
     peak = np.full(len(genes), rates.argmax())
-    return genes[np.argsort(-changes.scores(genes, peak, changes.columns(genes, peak)["log2fc_lower"]), kind="stable")]
+    scores = changes.scores(genes, peak, changes.columns(genes, peak)["log2fc_lower"])
+    if has_shapes(fit):
+        scores = np.minimum(scores, scores * changes.likeness(genes, rates))
+    return genes[np.argsort(-scores, kind="stable")]
 
 
 def _add_title(ax: Axes, group: GroupMap, room: float) -> None:

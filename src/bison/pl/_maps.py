@@ -161,7 +161,7 @@ def gene_groups(
     """Map each gene group's counts over those expected from the spots' depth, `obsm["bison_scores"]`.
 
     Each group has its own scale, from the 1st to the 99th percentile and at least from 0.8 to 1.2. Its top genes are
-    ranked as in :func:`bison.get.markers`, for the domain where the group peaks.
+    those that :func:`heatmap` names.
 
     Parameters
     ----------
