@@ -168,6 +168,18 @@ def test_counts_are_found_in_their_layer_and_read_from_disk_in_one_pass(tmp_path
     assert passes == [1]
 
 
+def test_a_joint_fit_and_a_transfer_on_disk_keep_the_conditions_effect(tmp_path):
+    adata = bison.datasets.cohort(4, 100, n_sections=1, n_spots=150, paired=True, effect=2)
+    adata.write_h5ad(tmp_path / "cohort.h5ad")
+    backed = ad.read_h5ad(tmp_path / "cohort.h5ad", backed="r")
+    bison.tl.bicluster(adata, 4, 4, library_key="section", n_chains=4, progress=False)
+    bison.tl.transfer(backed, adata, library_key="section", progress=False)
+    truth = pd.Series(adata.varm["true_log2fc"][:, 0], adata.var_names)[adata.var["true_change"] == "level"]
+    for data in (adata, backed):
+        found = compare(data).groupby("gene")["log2fc"].mean()[truth.index]
+        assert np.polyfit(truth, found, 1) == pytest.approx([1, 0], abs=0.15)
+
+
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
