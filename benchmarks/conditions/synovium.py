@@ -27,11 +27,12 @@ def on_spots(adata: AnnData, table: pd.DataFrame) -> pd.Series:
 
 
 def dealt() -> pd.DataFrame:
-    adata = fit(load("synovium_cohort"), 4, library_key="section")
+    adata = fit(load("synovium_cohort"), library_key="section")
     first, *others = adata.obs["sample"].unique()
-    shares = []
+    shares, true = [], []
     for two in combinations(others, 2):
         adata.obs["deal"] = adata.obs["sample"].isin([first, *two])
+        true.append(adata.obs.loc[adata.obs["deal"], "condition"].nunique() == 1)
         tables = {
             of: bison.tl.compare(adata, "deal", sample_key="sample", of=of)
             for of in ("genes", "proportions", "patterns")
@@ -39,5 +40,10 @@ def dealt() -> pd.DataFrame:
         qvals = {of: table["qval"].dropna() for of, table in tables.items()}
         qvals["genes, by a t-test on spots"] = on_spots(adata, tables["genes"])
         shares.append({of: 100 * (qval < 0.05).mean() for of, qval in qvals.items()})
-    table = pd.DataFrame(shares).agg(["mean", "max"]).T.rename_axis("Test")
-    return table.set_axis(["Mean, %", "Worst deal, %"], axis=1)
+    table = pd.DataFrame(shares)
+    columns = {
+        "Mean of all ten, %": table.mean(),
+        "True grouping, %": table[true].iloc[0],
+        "Worst other deal, %": table[np.logical_not(true)].max(),
+    }
+    return pd.DataFrame(columns).rename_axis("Test")
