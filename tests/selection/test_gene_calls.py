@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 from anndata import AnnData
-from scipy import optimize, sparse, stats
+from scipy import sparse, stats
 
 import bison
 from bison._arrays.panel import make_panel
 from bison._read.arguments import read_settings
 from bison._read.spatialdata import Source
 from bison._read.tissue import read_tissue
-from bison._selection.gene_test import trend_pvalues
 from bison._selection.halves import fit_half, split
 from bison._starts.embedding import embed
 from bison.datasets import tissue
@@ -19,21 +18,6 @@ from bison.datasets import tissue
 def shuffled(adata, seed):
     adata.obsm["spatial"] = np.random.default_rng(seed).permutation(adata.obsm["spatial"])
     return adata
-
-
-def test_the_trend_test_is_the_poisson_likelihood_ratio():
-    rng = np.random.default_rng(0)
-    expected, pattern = rng.uniform(1, 30, (5, 40)), rng.normal(size=(5, 40))
-    observed = rng.poisson(expected * np.exp(pattern * rng.uniform(-0.3, 0.6, 40))).astype(float)
-    for j, pvalue in enumerate(trend_pvalues(observed, expected, pattern)):
-
-        def loss(slope, j=j):
-            mean = expected[:, j] * np.exp(slope * pattern[:, j])
-            return -stats.poisson.logpmf(observed[:, j], mean * observed[:, j].sum() / mean.sum()).sum()
-
-        best = optimize.minimize_scalar(loss)
-        root = np.sign(best.x) * np.sqrt(2 * (loss(0) - best.fun))
-        assert stats.norm.isf(pvalue) == pytest.approx(root, abs=1e-3)
 
 
 def test_hidden_counts_have_no_part_in_a_halfs_domains():

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from bison._arrays.sums import TINY, Sums, domain_dispersion, plug_in_factors
+from bison._arrays.sums import TINY, Sums, domain_dispersion, factors_given_domains, plug_in_factors
 from bison._genes.offset import shifted, typical_offset
 from bison._genes.profiles import common_patterns, departures
 
@@ -19,14 +19,17 @@ MIN_COUNTS = 5.0
 MAX_LOG_RATIO = 30.0
 
 
-def effective_counts(sums: Sums) -> tuple[np.ndarray, np.ndarray]:
-    """Domains by genes: counts over their dispersion, and those expected if shares were equal within each section.
+def _weights(sums: Sums) -> np.ndarray:
+    """Domains by genes: one over the dispersion.
 
-    The dispersion is estimated with equal shares too, so a few extreme spots raise it as they raise the difference.
+    It is estimated with equal shares, so a few extreme spots raise it as they raise the difference.
     """
-    factor = plug_in_factors(sums)
-    weight = 1 / domain_dispersion(sums, factor[:, None])
-    observed, expected = sums.counts.sum(axis=0) * weight, sums.size.T @ factor * weight
+    return 1 / domain_dispersion(sums, plug_in_factors(sums)[:, None])
+
+
+def _pooled(sums: Sums, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Domains by genes: the weighted counts, and those of a constant share, with the same total."""
+    observed, expected = sums.counts.sum(axis=0) * weight, sums.size.T @ factors_given_domains(sums) * weight
     return observed, expected * observed.sum(axis=0) / np.maximum(expected.sum(axis=0), TINY)
 
 
@@ -35,7 +38,7 @@ def predicted_pattern(seen: Sums, *, offsets: bool) -> np.ndarray:
 
     With `offsets`, flat is whatever lies nearest to the gene between a constant share and the typical gene.
     """
-    observed, expected = effective_counts(seen)
+    observed, expected = _pooled(seen, _weights(seen))
     departure = departures(observed, expected)
     variance, axes = common_patterns(departure, expected)
     shrink = (axes * np.maximum(1 - 1 / np.maximum(variance, 1), 0.1)) @ axes.T
@@ -48,21 +51,30 @@ def predicted_pattern(seen: Sums, *, offsets: bool) -> np.ndarray:
     return departure * np.divide(1, np.sqrt(size), where=size > 0, out=0 * size)
 
 
-def trend_pvalues(observed: np.ndarray, expected: np.ndarray, pattern: np.ndarray) -> np.ndarray:
-    """Test β = 0 against β > 0 in observed ~ Poisson(c · expected · exp(β · pattern)), by the signed root deviance."""
-    total, share = observed.sum(axis=0), expected / np.maximum(expected.sum(axis=0), TINY)
-    pattern = np.where(share > 0, pattern - (share * pattern).sum(axis=0), 0)
-    pattern /= np.maximum(np.ptp(pattern, axis=0), TINY)
-    mean = (observed * pattern).sum(axis=0) / np.maximum(total, TINY)
-    sign = np.sign(mean)
-    pattern, mean = pattern * sign, mean * sign
-    slope, step = np.zeros(total.size), MAX_LOG_RATIO
+def trend_pvalues(observed: np.ndarray, size: np.ndarray, weight: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+    """Test β = 0 against β > 0 in observed ~ Poisson(c · size · weight · exp(β · pattern)), by signed root deviance.
+
+    `observed` is sections by domains by genes, `size` sections by domains, and the others domains by genes. Each
+    section has a level c of its own, so the evidence comes from differences within sections.
+    """
+    total, by_domain = observed.sum(axis=1), observed.sum(axis=0)
+    flat = np.maximum(size @ weight, TINY)
+    expected = weight * (size.T @ (total / flat))
+    centre = (expected * pattern).sum(axis=0) / np.maximum(expected.sum(axis=0), TINY)
+    pattern = np.where(expected > 0, pattern - centre, 0)
+    pattern /= np.maximum(pattern.max(axis=0, initial=0) - pattern.min(axis=0, initial=0), TINY)
+    score = (by_domain * pattern).sum(axis=0)
+    sign = np.sign(score)
+    pattern, score = pattern * sign, score * sign
+    slope, step = np.zeros(score.size), MAX_LOG_RATIO
     for _ in range(18):
         step /= 2
-        slope += step * ((share * np.exp((slope + step) * pattern) * (pattern - mean)).sum(axis=0) < 0)
+        rate = weight * np.exp((slope + step) * pattern)
+        slope += step * ((total * (size @ (rate * pattern)) / np.maximum(size @ rate, TINY)).sum(axis=0) < score)
     slope += step / 2
-    gain = slope * mean - np.log(np.maximum((share * np.exp(slope * pattern)).sum(axis=0), TINY))
-    return ndtr(-sign * np.sqrt(2 * total * np.maximum(gain, 0)))
+    tilted = np.maximum(size @ (weight * np.exp(slope * pattern)), TINY)
+    gain = slope * score - (total * np.log(tilted / flat)).sum(axis=0)
+    return ndtr(-sign * np.sqrt(2 * np.maximum(gain, 0)))
 
 
 def half_pvalues(seen: Sums, unseen: Sums, *, offsets: bool = True) -> np.ndarray:
@@ -71,13 +83,14 @@ def half_pvalues(seen: Sums, unseen: Sums, *, offsets: bool = True) -> np.ndarra
     With `offsets` it is the larger of two, against a constant share and against the typical gene. So it is valid
     whichever of those is flat, and a wrong offset can only cost power.
     """
-    observed, expected = effective_counts(unseen)
+    weight = _weights(unseen)
+    observed, expected = _pooled(unseen, weight)
     testable = observed.sum(axis=0) >= MIN_COUNTS
-    pattern = predicted_pattern(seen, offsets=offsets)
-    observed, expected, pattern = (x[:, testable] for x in (observed, expected, pattern))
-    found = trend_pvalues(observed, expected, pattern)
+    pattern, weight = predicted_pattern(seen, offsets=offsets)[:, testable], weight[:, testable]
+    counts = unseen.counts[..., testable] * weight
+    found = trend_pvalues(counts, unseen.size, weight, pattern)
     if offsets and (offset := typical_offset(observed, expected)).any():
-        found = np.maximum(found, trend_pvalues(observed, shifted(expected, offset), pattern))
+        found = np.maximum(found, trend_pvalues(counts, unseen.size * np.exp(offset), weight, pattern))
     pvalues = np.full(testable.size, np.nan)
     pvalues[testable] = found
     return pvalues
