@@ -74,6 +74,14 @@ def test_the_score_favours_changes_that_are_both_large_and_sure():
     assert table["score"][0] == pytest.approx(table["log2fc_lower"][0] * np.sqrt(deviance))
 
 
+def test_a_gene_that_peaks_elsewhere_keeps_a_share_of_its_score():
+    """Its rates are 2, 5, 0.5 and 0.5, so it rises a quarter as far in the first domain as in the second."""
+    counts = np.array([2000, 5000, 2500, 2500])
+    row = bison.get.markers(with_counts(counts, [1, 1, 5, 5], 1), 0, called_only=False).iloc[0]
+    deviance = stats.power_divergence([2000, 10_000], [1000, 11_000], lambda_="log-likelihood").statistic
+    assert row["score"] == pytest.approx(row["log2fc_lower"] * np.sqrt(deviance) / 4, rel=1e-3)
+
+
 def test_markers_are_ranked_and_cut_within_each_domain():
     adata = fitted()
     everything = bison.get.markers(adata)
@@ -101,6 +109,7 @@ def test_genes_repeat_var_and_name_the_peak():
     table = bison.get.genes(adata)
     for column in ("group", "dg", "dg_prob", "pval", "qval", "fitted"):
         assert table[column].to_dict() == adata.var[f"bison_{column}"].to_dict()
+    assert table["contrast"].to_dict() == adata.var["bison_log2fc"].to_dict()
     totals = adata.to_df().groupby(adata.obs["bison_domain"], observed=True).sum()
     peaks = totals.div(totals.sum(axis=1), axis=0).idxmax()
     assert table["domain"][table["dg"]].tolist() == peaks[table["dg"]].tolist()

@@ -3,7 +3,7 @@ import tracemalloc
 import anndata as ad
 import numpy as np
 import pytest
-from drawn import enrichment_table, face_colors, fitted, legend, part, texts
+from drawn import enrichment_table, face_colors, fitted, legend, part, text_faults, texts
 from scipy import sparse, stats
 
 import bison
@@ -11,7 +11,7 @@ from bison.pl import _binning
 
 
 def expected_order(adata):
-    """The heatmap's genes, from the public tables."""
+    """The heatmap's genes where groups are the paper's, from the public tables."""
     null = adata[:, ~adata.var["bison_dg"] & adata.var["bison_fitted"]].to_df().sum()
     blocks = [list(null.sort_values(ascending=False, kind="stable").index)]
     for r, rates in list(enumerate(adata.uns["bison"]["mu"]["mean"]))[1:]:
@@ -20,7 +20,7 @@ def expected_order(adata):
 
 
 def test_the_heatmap_shows_standardised_shares_in_blocks():
-    adata = fitted()
+    adata = fitted("published")
     adata.var["symbol"] = [name.upper() for name in adata.var_names]
     ax = bison.pl.heatmap(adata, n_genes=2, gene_symbols="symbol", show=False)
     blocks, counts = expected_order(adata), adata.to_df()
@@ -30,7 +30,7 @@ def test_the_heatmap_shows_standardised_shares_in_blocks():
     )
     assert texts(ax.texts) == [", ".join(genes[:2]).upper() for genes in blocks[1:]]
     assert [text.xy[1] for text in ax.texts] == pytest.approx(ax.get_yticks()[1:])
-    assert texts(ax.get_yticklabels()) == ["0 (null)", "1", "2", "3"]
+    assert texts(ax.get_yticklabels()) == ["0 (null)", *adata.var["bison_group"].cat.categories[1:]]
     assert face_colors(part(ax, "domains")) == list(adata.uns["bison_domain_colors"])
     assert face_colors(part(ax, "groups")) == list(adata.uns["bison_group_colors"])
 
@@ -45,9 +45,30 @@ def test_the_heatmap_shows_standardised_shares_in_blocks():
     )
 
 
+def test_the_heatmap_leads_with_the_gene_that_has_its_groups_shape():
+    adata = fitted()
+    adata = adata[:, adata.var["bison_group"] == "1"][:, :3].copy()
+    adata.var_names = ["two_peaks", "faint", "clear"]
+    adata.uns["bison"]["mu"]["mean"][1] = [2, 0.6, 0.6, 0.6]
+    observed = np.array([[4000, 3000, 100, 100], [130, 100, 100, 100], [400, 100, 100, 100]], float)
+    adata.varm["bison_observed"], adata.varm["bison_dispersion"] = observed, np.ones((3, 4))
+    adata.varm["bison_expected"] = observed.mean(axis=1, keepdims=True) * np.ones(4)
+    assert texts(bison.pl.heatmap(adata, show=False).texts) == ["clear, two_peaks, faint"]
+
+
+@pytest.mark.parametrize("plot", [bison.pl.heatmap, bison.pl.blocks])
+def test_named_domains_are_drawn_in_the_users_order(plot):
+    adata, names = fitted(), ["white matter", "10", "invasive carcinoma", "L2/3"]
+    adata.obs["bison_domain"] = adata.obs["bison_domain"].cat.rename_categories(names)
+    adata.obs["bison_domain"] = adata.obs["bison_domain"].cat.reorder_categories(names[::-1])
+    ax = plot(adata, show=False)
+    assert texts(ax.get_xticklabels()) == names[::-1]
+    assert text_faults(ax.figure) == []
+
+
 def test_binning_pools_spots_and_averages_genes_within_blocks(monkeypatch):
     monkeypatch.setattr(_binning, "MAX_BINS", 1)
-    adata = fitted()
+    adata = fitted("published")
     totals = adata.to_df().groupby(adata.obs["bison_domain"], observed=True).sum()
     each_spot = totals.div(totals.sum(axis=1), axis=0).loc[adata.obs["bison_domain"]]
     scores = ((each_spot - each_spot.mean()) / each_spot.std(ddof=0)).groupby(level=0, observed=True).first()

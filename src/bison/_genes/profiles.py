@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bison._arrays.sums import TINY
+
 ROOT_PAD = 3 / 8
 """Anscombe's, which steadies the variance of a small count's root."""
 
@@ -15,7 +17,7 @@ SCALES = np.r_[0, np.geomspace(0.02, 200, 9)]
 """The prior variances of a gene's relative change along the commonest pattern. The first is a flat gene's."""
 
 RARE_PATTERN = 0.05
-"""The least variance of any pattern, beside the commonest one's."""
+"""The variance that any pattern has in a domain of average size, beside the commonest pattern's."""
 
 
 def departures(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -48,7 +50,13 @@ class Profiles:
         return Profiles(self.axes, *(x[..., genes] for x in (self.along, self.kept, self.root, self.varies)))
 
     def _log_rates(self, along: np.ndarray) -> np.ndarray:
-        return 2 * np.log(np.maximum(self.root + self.axes @ along / 2, ROOT_PAD**0.5) / self.root)
+        logs = 2 * np.log(np.maximum(self.root + self.axes @ along / 2, ROOT_PAD**0.5) / self.root)
+        measured = self.root > ROOT_PAD**0.5
+        # Where a gene was not measured it gets its median rate, which adds nothing to its shape or its contrast.
+        if (partly := measured.any(axis=0) & ~measured.all(axis=0)).any():
+            own, known = logs[:, partly], measured[:, partly]
+            logs[:, partly] = np.where(known, own, np.nanmedian(np.where(known, own, np.nan), axis=0))
+        return logs
 
     def log_rates(self) -> np.ndarray:
         """Domains by genes, given that the gene is not flat."""
@@ -67,9 +75,12 @@ def fit_profiles(observed: np.ndarray, expected: np.ndarray, null_prior: tuple[f
     """Empirical Bayes, on counts over their dispersion. The share of flat genes has the Beta prior `null_prior`."""
     departure, counted = departures(observed, expected), observed.any(axis=0) & (len(observed) > 1)
     variance, axes = common_patterns(departure, expected)
-    signal = np.maximum(variance - 1, 1e-9)
-    along = axes.T @ departure
-    unit = np.outer(np.maximum(signal / signal.max(), RARE_PATTERN), expected.mean(axis=0))
+    signal, size = np.maximum(variance - 1, 0), expected.sum(axis=1) + TINY
+    # A change of a given fold is a smaller departure in a smaller domain.
+    rare = np.diag(RARE_PATTERN * size / size.mean())
+    common = (axes * signal / signal.max()) @ axes.T if signal.any() else rare / RARE_PATTERN
+    signal, axes = np.linalg.eigh(common + rare)
+    along, unit = axes.T @ departure, np.outer(np.maximum(signal, 0), expected.mean(axis=0))
     noise = 1 / (1 + SCALES.astype(np.float32)[:, None, None] * unit.astype(np.float32))
     fits = (np.log(noise) - noise * (along**2).astype(np.float32)).sum(axis=1, dtype=float) / 2
     likelihood = np.exp(np.maximum(fits - fits.max(axis=0), -200))

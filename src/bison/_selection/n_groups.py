@@ -13,12 +13,13 @@ from bison._messages import warn
 from bison._selection.candidates import Candidate
 
 FIRST_EDGE, WIDEN_BY = 12, 4
+TRIES = 3
 
 STILL_RISING = 0.02
 """The search widens if its last step added this share of the best score, or if it chose its last candidate."""
 
 SHORTFALL = 0.0075
-"""The fewest groups are chosen whose score is within this share of the best."""
+"""The fewest groups are chosen whose score falls short of the best by at most this share and a standard error."""
 
 
 def _clouds(seen: Sums, unseen: Sums, called: np.ndarray, offsets: bool) -> tuple[Cloud, np.ndarray]:
@@ -34,7 +35,7 @@ def _clouds(seen: Sums, unseen: Sums, called: np.ndarray, offsets: bool) -> tupl
 
 def _gains(cloud: Cloud, hidden: np.ndarray, n_groups: int, rng: np.random.Generator) -> np.ndarray:
     """Each gene's weighted cosine between its hidden shape and its group's."""
-    centres = cloud.centres(n_groups, 1, rng)
+    centres = cloud.centres(n_groups, TRIES, rng)
     cosine = (centres[nearest(cloud.points, centres)] * hidden).sum(axis=1)
     return cloud.weight * cosine / max(cloud.weight.sum(), TINY)
 
@@ -63,13 +64,13 @@ def choose_groups(
         numbers += batch
         gains += [np.mean([_gains(*pair, number, rng) for pair in clouds], axis=0) for number in batch]
         scores = np.sum(gains, axis=1)
-        best = numbers[int(np.argmax(scores >= scores.max() - SHORTFALL * abs(scores.max())))]
+        errors = (gains - gains[scores.argmax()]).std(axis=1) * np.sqrt(called.sum())
+        best = numbers[int(np.argmax(scores + errors >= scores.max() - SHORTFALL * abs(scores.max())))]
         rising = scores[:-WIDEN_BY].max(initial=0) < (1 - STILL_RISING) * scores.max()
         near_edge = given is None and (rising or best == numbers[-1])
         batch = range(numbers[-1] + 1, min(numbers[-1] + WIDEN_BY, limit) + 1) if near_edge else ()
     if best == numbers[-1] and (best == MAX_CHOSEN_GROUPS if given is None else n_domains > 2):
         warn(f"The best number of gene groups, {best}, is the largest tried. Pass larger candidates as `n_groups`.")
-    errors = (gains - gains[scores.argmax()]).std(axis=1) * np.sqrt(called.sum())
     return best, [
         Candidate("groups", n_domains, number, scores[at], errors[at], number == best)
         for at, number in enumerate(numbers)
