@@ -516,3 +516,19 @@ def test_separate_fits_that_were_joined_are_noticed(clean):
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         bison.get.markers(ad.concat([first[100:], first[:50]], **options))
+
+
+def test_a_layer_stays_on_disk_as_the_log_advises(clean, tmp_path, caplog):
+    import h5py
+
+    adata = simulate()
+    adata.layers["counts"], adata.X = sparse.csr_matrix(adata.X), None
+    adata.write_h5ad(tmp_path / "a.h5ad")
+    lazy = ad.experimental.read_lazy(tmp_path / "a.h5ad")
+    with h5py.File(tmp_path / "a.h5ad") as file:
+        lazy.layers["counts"] = ad.io.sparse_dataset(file["layers/counts"])
+        np.testing.assert_array_equal(fit(lazy).obsm["bison_domain_probs"], clean["robust"].obsm["bison_domain_probs"])
+        assert "small chunks" not in caplog.text
+        lazy.layers["counts"] = ad.experimental.read_elem_lazy(file["layers/counts"], chunks=(2, 40))
+        bison.tl.transfer(lazy, clean["robust"])
+    assert "100 small chunks" in caplog.text

@@ -267,6 +267,11 @@ def report_counts(counts: Counts) -> None:
     if counts.passed_over:
         logger.info(f"Using the counts in {_name(counts.layer)}, since `adata.X` {counts.passed_over}.")
     n_values = int(counts.gene_spots.sum())
+    if (n_chunks := getattr(counts.matrix, "npartitions", 0)) >= max(100, 20 * n_values / storage.BLOCK_VALUES):
+        logger.info(
+            f"{_name(counts.layer)} is a Dask array of {n_chunks:,} small chunks, which is slow to read. For sparse "
+            "counts in a file, put `anndata.io.sparse_dataset(group)` in its place, with their zarr or HDF5 group."
+        )
     if counts.fractional:
         warn(
             f"{_name(counts.layer)} has fractional values that look like counts after ambient correction or "
