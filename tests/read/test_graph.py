@@ -143,3 +143,13 @@ def test_real_lattices_match_their_array_positions(section, name):
     graph, _ = build_graph(adata.obsm["spatial"], np.zeros(adata.n_obs, np.int32))
     expected = touching(array * [0.5, np.sqrt(0.75)] if name.startswith("dlpfc") else array)
     np.testing.assert_array_equal(graph.astype(bool).toarray(), expected)
+
+
+@pytest.mark.parametrize("layout", ["cells", "cells in 3D", "bins"])
+def test_the_quicker_search_of_large_sections_finds_the_same_graph(layout, monkeypatch):
+    scattered = np.random.default_rng(0).random((900, 3 if "3D" in layout else 2))
+    coords = np.argwhere(np.ones((30, 30))).astype(float) if layout == "bins" else scattered
+    plain, rule = build_graph(coords, np.zeros(900, np.int32))
+    monkeypatch.setattr("bison._read.space.neighbours._MANY", 100)
+    quick, same = build_graph(coords, np.zeros(900, np.int32))
+    assert ((plain != quick).nnz, same) == (0, rule)

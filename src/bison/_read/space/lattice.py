@@ -30,6 +30,11 @@ class Lattice:
         return np.abs(a) + np.abs(b) <= 1
 
 
+def sample_of(points: np.ndarray) -> np.ndarray:
+    """The points by which a lattice is judged."""
+    return np.unique(np.linspace(0, len(points) - 1, _SAMPLE).astype(np.intp))
+
+
 def find_lattice(points: np.ndarray, nearest: np.ndarray, column_axis: int | None) -> Lattice | None:
     """The lattice that the points fill at least half of, if any.
 
@@ -38,14 +43,13 @@ def find_lattice(points: np.ndarray, nearest: np.ndarray, column_axis: int | Non
     points
         Distinct positions.
     nearest
-        Each point's nearest others, closest first.
+        The nearest others of each point in `sample_of(points)`, closest first.
     column_axis
         The axis that holds Visium's array columns, where known.
     """
     if points.shape[1] != 2 or len(points) < 4:
         return None
-    sample = np.unique(np.linspace(0, len(points) - 1, _SAMPLE).astype(np.intp))
-    steps = points[nearest[sample]] - points[sample, None]
+    steps = points[nearest] - points[sample_of(points), None]
     fits = [_fit(steps, shape, turns) for shape, turns in ((_SQUARE, 4), (_HEXAGONAL, 6))]
     misses, basis = min(fits, key=lambda fit: fit[0].mean())
     # A handful of points is near some lattice by chance.

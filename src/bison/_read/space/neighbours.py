@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from bison._arrays.inputs import members
-from bison._read.space.lattice import find_lattice
+from bison._read.space.lattice import find_lattice, sample_of
 from bison._read.space.stack import between_planes, find_thin_planes
 
 N_NEIGHBOURS = 6
@@ -18,7 +18,7 @@ _CANDIDATES = 8
 """Enough to hold a lattice's neighbours when it is stretched."""
 
 _MANY = 10_000
-"""Spots for which threads pay."""
+"""Spots for which threads pay, and a search of its own to rule out a lattice."""
 
 _Edges = tuple[np.ndarray, np.ndarray]
 
@@ -121,11 +121,11 @@ def _builder() -> Any:
     return KNNBuilder
 
 
-def _nearest(points: np.ndarray, n_jobs: int) -> tuple[np.ndarray, np.ndarray]:
+def _nearest(points: np.ndarray, k: int, n_jobs: int) -> tuple[np.ndarray, np.ndarray]:
     """Each point's nearest others, closest first, and the distances to them."""
     from joblib import parallel_config
 
-    k = min(_CANDIDATES, len(points) - 1)
+    k = min(k, len(points) - 1)
     builder = _builder()(n_neighs=k)
     with parallel_config("threading", n_jobs=n_jobs):
         _, found = builder.build(points)
@@ -147,15 +147,31 @@ def _join(points: np.ndarray, column_axis: int | None, n_jobs: int) -> tuple[_Ed
             rules[rule] += 1
         source, target = map(np.concatenate, zip(*edges, strict=True))
         return (source, target), f"{rules.most_common(1)[0][0]} in {len(planes)} planes, joined above and below"
-    nearest, distances = _nearest(points, n_jobs)
-    if lattice := find_lattice(points, nearest, column_axis):
+    scattered = len(points) >= _MANY and not _is_lattice(points, column_axis)
+    order = _in_strips(points) if scattered else np.arange(len(points))
+    nearest, distances = _nearest(points[order], N_NEIGHBOURS if scattered else _CANDIDATES, n_jobs)
+    if not scattered and (lattice := find_lattice(points, nearest[sample_of(points)], column_axis)):
         keep = np.column_stack([lattice.joins(points[others] - points) for others in nearest.T])
         rule = lattice.name
     else:
         nearest, distances = nearest[:, :N_NEIGHBOURS], distances[:, :N_NEIGHBOURS]
         keep = _within_tissue(nearest, distances)
         rule = f"{N_NEIGHBOURS} nearest neighbours"
-    return (np.nonzero(keep)[0], nearest[keep]), rule
+    return (order[np.nonzero(keep)[0]], order[nearest[keep]]), rule
+
+
+def _is_lattice(points: np.ndarray, column_axis: int | None) -> bool:
+    from scipy.spatial import KDTree
+
+    tree = KDTree(points, leafsize=64, balanced_tree=False, compact_nodes=False)
+    nearest = tree.query(points[sample_of(points)], _CANDIDATES + 1)[1][:, 1:]
+    return find_lattice(points, nearest, column_axis) is not None
+
+
+def _in_strips(points: np.ndarray) -> np.ndarray:
+    """From points sorted along the first axis, an order in which each is near the last. That speeds up the search."""
+    strips = np.array_split(np.arange(len(points)), int(len(points) ** 0.5 / 6))
+    return np.concatenate([strip[np.argsort(points[strip, 1], kind="stable")] for strip in strips])
 
 
 def _within_tissue(nearest: np.ndarray, distances: np.ndarray) -> np.ndarray:
