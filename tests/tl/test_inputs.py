@@ -532,3 +532,8 @@ def test_a_layer_stays_on_disk_as_the_log_advises(clean, tmp_path, caplog):
         lazy.layers["counts"] = ad.experimental.read_elem_lazy(file["layers/counts"], chunks=(2, 40))
         bison.tl.transfer(lazy, clean["robust"])
     assert "100 small chunks" in caplog.text
+    assert "bison_dg" not in lazy.var.columns
+    backed = fit(ad.read_h5ad(tmp_path / "a.h5ad", backed="r"))
+    assert backed.obs["bison_domain"].equals(clean["robust"].obs["bison_domain"])
+    with pytest.raises(ValueError, match=r"no `X`\. Leave `copy` out"):
+        fit(backed, copy=True)

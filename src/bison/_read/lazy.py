@@ -6,6 +6,8 @@ Dask would hand the work to any open client. Its workers may not see the store, 
 import sys
 from typing import Any
 
+from anndata import AnnData
+
 
 def _is_lazy(element: Any) -> bool:
     return hasattr(element, "__dask_graph__") and element.__dask_graph__() is not None
@@ -25,3 +27,8 @@ def in_memory(element: Any) -> Any:
         # anndata's lazy table wraps a Dataset of xarray's.
         return (type(element)(in_memory(element.ds)) if hasattr(type(element), "ds") else element).to_memory()
     return element
+
+
+def main_matrix(adata: AnnData) -> Any:
+    """`adata.X`, or `None` for an open h5ad file that has none, where anndata raises an error."""
+    return None if adata.isbacked and adata.file.is_open and "X" not in adata.file else adata.X

@@ -6,6 +6,7 @@ import pandas as pd
 from anndata import AnnData
 
 from bison._messages import warn
+from bison._read.lazy import main_matrix
 from bison._store.fields import Fields
 from bison._store.keys import FIELDS, Keys
 
@@ -14,6 +15,8 @@ def check_writable(adata: AnnData, *, copy: bool) -> None:
     """Refuse, before any work is done, what `write` could not write to."""
     if adata.is_view and adata.isbacked and not copy:
         raise ValueError("`adata` is a view of a backed object, which cannot be written to. Pass `copy=True`.")
+    if copy and adata.isbacked and main_matrix(adata) is None:
+        raise ValueError("anndata cannot copy an object whose open file has no `X`. Leave `copy` out.")
 
 
 def check_table_key(adata: AnnData, keys: Keys, *, in_spatialdata: bool) -> None:
@@ -68,4 +71,5 @@ def _replace(adata: AnnData, names: Mapping[str, list[str]], fields: Fields) -> 
             if name in values:
                 container[name] = values[name].array if isinstance(values[name], pd.Series) else values[name]
             elif name in container:
-                del container[name]
+                # The lazy table of `read_lazy` drops a column only through the Dataset that it wraps.
+                del (container.ds if hasattr(type(container), "ds") else container)[name]

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from bison._read.counts import storage
 from bison._read.counts.scan import read_counts
-from bison._read.lazy import in_memory
+from bison._read.lazy import in_memory, main_matrix
 from bison._store.keys import FIELDS
 from bison._store.stored import StoredFit, read_fit
 from bison.get._samples import column_names, combine, read_samples, varies
@@ -81,7 +81,7 @@ def sum_rows(fit: StoredFit, layer: str | None, number: np.ndarray) -> tuple[np.
     if layer is None and fit.params.get("layer", "") in adata.layers:
         layer = fit.params["layer"]
     pooling = sparse.csc_array((np.ones(len(number)), (number, np.arange(len(number)))))
-    matrix = adata.X if layer is None else adata.layers.get(layer) if isinstance(layer, str) else None
+    matrix = main_matrix(adata) if layer is None else adata.layers.get(layer) if isinstance(layer, str) else None
     aside, sums = fit.aside, _sum_whole(matrix, pooling)
     if sums is None:
         sums = np.zeros((pooling.shape[0], adata.n_vars))

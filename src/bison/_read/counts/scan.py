@@ -12,6 +12,7 @@ from bison._messages import logger, warn
 from bison._read.counts import storage
 from bison._read.counts.features import Aside
 from bison._read.counts.fractions import LARGEST_LOG, is_whole, transformation
+from bison._read.lazy import main_matrix
 from bison._read.names import look_up
 from bison._run.tasks import tick
 
@@ -124,7 +125,8 @@ def read_counts(adata: AnnData, layer: str | None, *, quiet: bool = False, aside
             if fractional and not isinstance(faults[place], _FractionsError):
                 continue
             try:
-                counts = _scan(adata.X if place is None else adata.layers[place], place, aside, fractional=fractional)
+                matrix = main_matrix(adata) if place is None else adata.layers[place]
+                counts = _scan(matrix, place, aside, fractional=fractional)
                 if fractional:
                     _check_fractions(counts, logged=place is None and "log1p" in adata.uns)
             except _NotCountsError as fault:
@@ -298,7 +300,7 @@ def _mend(adata: AnnData, tried: list[str | None]) -> str:
     for name in adata.layers:
         if name is not None and name not in tried and _starts_with_counts(adata.layers[name]):
             return f"{_name(name)} looks like counts: pass `layer={name!r}`."
-    if None not in tried and _starts_with_counts(adata.X):
+    if None not in tried and _starts_with_counts(main_matrix(adata)):
         return "`adata.X` looks like counts: leave `layer` out."
     if adata.raw is not None and _starts_with_counts(adata.raw.X):
         return "`adata.raw` looks like counts: pass `adata.raw.to_adata()`."
