@@ -76,8 +76,8 @@ def fit(runner: Runner, tissue: Tissue, genes: np.ndarray, gene_factors: np.ndar
     # Supplied factors already say what is flat.
     offsets = tissue.size_factors is None and gene_factors is None
     halves, pval = _test_genes(runner, tissue, panel, parts, settings, n_domains, offsets)
-    qval, tested = np.ones_like(pval), slice(None) if tissue.aside is None else ~tissue.aside
-    qval[tested] = false_discovery_control(pval[tested])
+    qval, rna = np.ones_like(pval), slice(None) if tissue.aside is None else ~tissue.aside
+    qval[rna] = false_discovery_control(pval[rna])
     # The hidden spots also chose among the candidates, so the evidence must be as many times stronger.
     structured = pval.min() < 1 and qval.min() <= max(settings.fdr, STRUCTURE_FDR) / max(len(candidates), 1)
     if not structured:
