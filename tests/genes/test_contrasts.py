@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 from summed import draw, summary_of
 
 import bison
@@ -51,6 +52,18 @@ def test_only_a_spot_far_deeper_than_its_section_loses_weight():
     weight = depth_weights(size, np.repeat([0, 1], [101, 100]))
     assert np.flatnonzero(weight < 1).tolist() == [100]
     assert weight[100] * 200 == pytest.approx(2)
+
+
+def test_a_deep_spot_among_shallow_ones_loses_weight_in_a_section_that_has_deeper_ones():
+    """A row of 60 shallow spots and 40 deep ones, and a deep one that has no neighbours."""
+    size, joined = np.r_[np.ones(60), np.full(41, 50.0)], np.r_[np.ones(99), 0]
+    size[10], size[20], size[30:33] = 40, 2.5, [0, 1, 0]
+    graph = sparse.csr_array(np.diag(joined, 1) + np.diag(joined, -1))
+    assert (depth_weights(size) == 1).all()
+    weight = depth_weights(size, graph=graph)
+    assert np.flatnonzero(weight < 1).tolist() == [10]
+    assert weight[10] * 40 == pytest.approx(1)
+    assert (depth_weights(np.ones(101), graph=graph) == 1).all()
 
 
 @pytest.mark.parametrize("times", [10, 100, 10_000])

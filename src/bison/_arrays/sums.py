@@ -17,6 +17,9 @@ TINY = 1e-100
 DEEP_QUANTILE, DEEP_FOLD = 0.95, 2.0
 """A spot is far too deep beyond this multiple of this quantile of its section's sizes."""
 
+LOCAL_FOLD = 3.0
+"""So is one beyond this multiple of both its deepest neighbour and its section's median."""
+
 
 @dataclass(frozen=True)
 class Sums:
@@ -34,8 +37,10 @@ class Sums:
         return Sums(*(values[sections] for values in vars(self).values()))
 
 
-def depth_weights(size: np.ndarray, section: np.ndarray | None = None) -> np.ndarray:
-    """The spots' weights in all that is said of genes: 1, but for a spot far deeper than the rest of its section.
+def depth_weights(
+    size: np.ndarray, section: np.ndarray | None = None, graph: sparse.csr_array | None = None
+) -> np.ndarray:
+    """The spots' weights in all that is said of genes: 1, but for a spot far deeper than its section or its neighbours.
 
     The further out such a spot lies the less it is trusted, until it counts as a spot of median depth.
     """
@@ -44,8 +49,19 @@ def depth_weights(size: np.ndarray, section: np.ndarray | None = None) -> np.nda
         if (counted := spots[size[spots] > 0]).size:
             own = size[counted]
             median, high = np.quantile(own, [0.5, DEEP_QUANTILE], method="lower")
-            weight[counted] = np.minimum(np.maximum((DEEP_FOLD * high / own) ** 3, median / own), 1)
+            limit = np.full(own.size, DEEP_FOLD * high)
+            if graph is not None:
+                deep = np.flatnonzero(own > LOCAL_FOLD * median)
+                limit[deep] = np.minimum(limit[deep], LOCAL_FOLD * _deepest(graph[counted[deep]], size).clip(median))
+            weight[counted] = np.minimum(np.maximum((limit / own) ** 3, median / own), 1)
     return weight
+
+
+def _deepest(rows: sparse.csr_array, size: np.ndarray) -> np.ndarray:
+    """The largest size among each row's neighbours, and infinity for a row that has none."""
+    deepest, joined = np.full(rows.shape[0], np.inf), np.diff(rows.indptr) > 0
+    deepest[joined] = np.maximum.reduceat(size[rows.indices], rows.indptr[:-1][joined])
+    return deepest
 
 
 @compiled()
