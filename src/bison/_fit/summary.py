@@ -39,7 +39,7 @@ def report_domains(tissue: Tissue, panel: Panel, ensemble: Ensemble, *, temper: 
         labels = followed
     rank = np.argsort(np.argsort(-np.bincount(labels), kind="stable")).astype(np.uint8)
     labels, draws, size = (panel.restore(x) for x in (rank[labels], rank[ensemble.domain_draws], panel.size))
-    weight = depth_weights(size, tissue.section) if temper else np.ones(size.size)
+    weight = depth_weights(size, tissue.section, tissue.graph) if temper else np.ones(size.size)
     sums = sum_counts(tissue.counts, tissue.section, labels, (panel.n_sections, n_domains), size, weight)
     return Domains(labels, draws, size, sums)
 

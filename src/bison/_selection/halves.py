@@ -50,7 +50,7 @@ def fit_half(panel: Panel, part: Embedding, settings: Settings, n_domains: int) 
 def all_gene_sums(tissue: Tissue, panel: Panel, half: Half, n_domains: int) -> tuple[Sums, Sums]:
     """All genes' sums over the half's visible spots, and over its hidden ones."""
     n_sections = panel.n_sections
-    weight = (half.visible | half.hidden) * depth_weights(panel.size, panel.section)
+    weight = (half.visible | half.hidden) * depth_weights(panel.size, panel.section, panel.graph)
     section, domain, size, weight = (
         panel.restore(values) for values in (panel.section + n_sections * half.hidden, half.domain, panel.size, weight)
     )
