@@ -13,6 +13,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score
 
 import bison
@@ -26,6 +27,7 @@ PLATFORMS = {
     "mob": "ST",
     "dlpfc_151673": "Visium",
     "dlpfc_151510": "Visium",
+    "dlpfc_151675": "Visium",
     "her2st_A1": "ST",
     "her2st_B1": "ST",
     "her2st_H1": "ST",
@@ -33,6 +35,9 @@ PLATFORMS = {
     "starmap_mpfc_BZ9": "STARmap",
     "starmap_mpfc_BZ14": "STARmap",
     "merfish_hypothalamus": "MERFISH",
+    "synovium_RA2_3": "Synovium",
+    "synovium_RA3_2": "Synovium",
+    "synovium_RA5_2": "Synovium",
 }
 """The annotated sections."""
 
@@ -66,6 +71,16 @@ def ari(annotation: Any, labels: Any) -> float:
     """The adjusted Rand index over the annotated spots."""
     known = np.asarray(pd.notna(annotation))
     return float(adjusted_rand_score(np.asarray(annotation)[known], np.asarray(labels)[known]))
+
+
+def region_f1(annotation: Any, labels: Any) -> pd.Series:
+    """Each annotated region's F1 with its own domain, matched one to one. Its mean counts small regions in full."""
+    table = pd.crosstab(np.asarray(annotation), np.asarray(labels))
+    f1 = 2 * table / np.add.outer(table.sum(axis=1).to_numpy(), table.sum(axis=0).to_numpy())
+    scores = pd.Series(0.0, table.index)
+    for row, column in zip(*linear_sum_assignment(f1, maximize=True), strict=True):
+        scores.iloc[row] = f1.iloc[row, column]
+    return scores
 
 
 def _run(function: Callable[..., dict[str, Any]], case: dict[str, Any]) -> dict[str, Any]:

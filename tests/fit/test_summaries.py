@@ -65,9 +65,17 @@ def test_stuck_chains_are_not_pooled():
         Record(np.arange(50), height + rng.normal(size=(3, 50)), np.arange(1), labels[[which]], labels[[which]])
         for height, which in [(-900, 1), (-100, 0), (-101, 0), (-500, 1)]
     ]
-    for ensemble in (pool_by_dahl(records, 25), pool_by_vote(records, 25, 2)):
-        assert ensemble.pooled.tolist() == [False, True, True, False]
-        assert ensemble.domain.tolist() == [0, 0, 1, 1]
+    ensemble = pool_by_dahl(records, 25)
+    assert ensemble.pooled.tolist() == [False, True, True, False]
+    assert ensemble.domain.tolist() == [0, 0, 1, 1]
+
+
+def test_starts_vote_too_and_named_domains_are_never_swapped():
+    chains = np.array([[0, 0, 0, 1, 1], [0, 0, 0, 1, 1], [0, 0, 1, 1, 1]], np.uint8)
+    starts = np.array([[1, 1, 0, 0, 0]] * 3, np.uint8)
+    records = [Record(np.arange(1), np.zeros((3, 1)), np.arange(2), np.array([z, z]), np.zeros((2, 1))) for z in chains]
+    assert pool_by_vote(records, starts, named=0).domain.tolist() == [0, 0, 1, 1, 1]
+    assert pool_by_vote(records, starts, named=2).domain.tolist() == [0, 0, 0, 1, 1]
 
 
 @pytest.mark.parametrize("per_gene_null", [False, True])

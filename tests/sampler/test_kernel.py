@@ -58,6 +58,18 @@ def test_frequencies_match_the_enumerated_posterior(case):
     assert exact[codes].min() > 0
 
 
+@pytest.mark.parametrize("fixed", [[0], [0, 2], [1, 4]])
+def test_fixed_labels_give_the_enumerated_conditional(fixed):
+    problem, exact = solved("robust, three domains")
+    given, table = first_labels(problem)[0], exact.reshape([3] * 5 + [2] * 2).copy()
+    for spot in fixed:
+        np.moveaxis(table, spot, 0)[np.arange(3) != given[spot]] = 0
+    conditional = table.ravel() / table.sum()
+    codes = sampled(problem, problem.target()._replace(fixed=np.isin(np.arange(5), fixed)))
+    assert distance(codes, conditional) < BOUND < distance(codes, exact)
+    assert conditional[codes].min() > 0
+
+
 DROPPED = {
     "Potts": ("shared null", lambda t: t._replace(prior=t.prior._replace(smoothing=0.0))),
     "abundance": ("shared null", lambda t: t._replace(log_abundance=0 * t.log_abundance)),

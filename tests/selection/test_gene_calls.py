@@ -6,12 +6,9 @@ from anndata import AnnData
 from scipy import sparse, stats
 
 import bison
-from bison._arrays.panel import make_panel
-from bison._read.arguments import read_settings
-from bison._read.spatialdata import Source
-from bison._read.tissue import read_tissue
-from bison._selection.halves import fit_half, split
-from bison._starts.embedding import embed
+from bison._fit import robust
+from bison._run.tasks import stream
+from bison._selection.halves import Halves, fit_half
 from bison.datasets import tissue
 
 
@@ -20,25 +17,28 @@ def shuffled(adata, seed):
     return adata
 
 
-def test_hidden_counts_have_no_part_in_a_halfs_domains():
-    adata, rng = tissue(400, 60, 3, 2, effect=1), np.random.default_rng(0)
-    unset = dict.fromkeys(["n_domains", "n_groups", "smoothing", "priors", "n_chains", "n_iter", "burn_in"])
-    settings, visible = read_settings(model="robust", fdr=0.05, rng=0, **unset), split(400, rng)[0]
+@pytest.mark.parametrize("depth", [20, 1000], ids=["pooled", "spots"])
+@pytest.mark.parametrize("guided", [False, True])
+def test_hidden_counts_and_labels_have_no_part_in_a_halfs_domains(monkeypatch, depth, guided):
+    adata, rng = tissue(1000, 60, 3, 2, effect=2, depth=depth), np.random.default_rng(0)
+    truth, hidden, found = adata.obs["true_domain"].to_numpy(), Halves.drawn(1000, stream(0, "split")).shown(1), {}
 
-    def domains(counts):
-        table = Source(AnnData(counts, obsm={"spatial": adata.obsm["spatial"]}), None, "spatial", None, False)
-        reading = read_tissue(table, layer=None, connectivity_key=None, batch_key=None, size_factors=None, aside=None)
-        panel = make_panel(reading.tissue, np.arange(60), None, all_genes=True)
-        part = embed(panel, visible[panel.order], True, np.random.default_rng(0))
-        return fit_half(panel, part, settings, 3).domain
+    def spy(*arguments):
+        found[arguments[-1]] = fit_half(*arguments)
+        return found[arguments[-1]]
 
-    def scrambled(spots):
-        counts = adata.X.toarray()
-        counts[spots] = rng.permuted(counts[spots], axis=1)
-        return counts
+    monkeypatch.setattr(robust, "fit_half", spy)
 
-    np.testing.assert_array_equal(domains(scrambled(~visible)), domains(adata.X))
-    assert (domains(scrambled(visible)) != domains(adata.X)).mean() > 0.1
+    def first_halfs_domains(spots):
+        counts, labels = adata.X.toarray(), truth.copy()
+        counts[spots], labels[spots] = rng.permuted(counts[spots], axis=1), rng.permutation(labels[spots])
+        scrambled = AnnData(counts, obsm={"spatial": adata.obsm["spatial"]})
+        bison.tl.bicluster(scrambled, 3, 2, scale="broad", labels=labels if guided else None, n_chains=1)
+        return found[0].domain
+
+    clean = first_halfs_domains(np.zeros(1000, bool))
+    np.testing.assert_array_equal(first_halfs_domains(hidden), clean)
+    assert (first_halfs_domains(~hidden) != clean).mean() > 0.1
 
 
 @pytest.mark.parametrize("n_domains", [None, 4])

@@ -55,11 +55,47 @@ class Tissue:
         """The number of sections."""
         return int(self.section.max()) + 1
 
+    @property
+    def batches(self) -> np.ndarray:
+        """Each spot's batch. By default each section is one."""
+        return self.section if self.batch is None else self.batch
+
 
 def members(section: np.ndarray) -> list[np.ndarray]:
     """The spots of each section."""
     order = np.argsort(section, kind="stable").astype(np.int32)
     return np.split(order, np.cumsum(np.bincount(section))[:-1])
+
+
+@dataclass(frozen=True)
+class Guide:
+    """What the user knows of the domains. They are numbered in the order of `names`."""
+
+    names: tuple[str, ...]
+    labels: np.ndarray
+    """Each spot's domain, or -1."""
+    markers: np.ndarray
+    """Named domains by genes: whether the gene marks the domain."""
+
+    def keeping(self, named: np.ndarray) -> "Guide | None":
+        """With only the domains in this mask, which holds all labelled ones; `None` if that leaves none."""
+        names = tuple(name for name, kept in zip(self.names, named, strict=True) if kept)
+        return Guide(names, np.r_[np.cumsum(named) - 1, -1][self.labels], self.markers[named]) if names else None
+
+
+Scale = Literal["fine", "medium", "broad"]
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """What chains need to know. A `smoothing` of `None` asks for the model's default."""
+
+    smoothing: float | None
+    priors: Priors
+    n_chains: int
+    n_iter: int
+    burn_in: int
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -79,9 +115,15 @@ class Settings:
     seed: int
     """Below 2**63, so that it can be stored."""
     min_log2fc: float = 0.0
+    scale: Scale | None = None
+
+    @property
+    def sampling(self) -> Sampling:
+        """The part that chains use."""
+        return Sampling(self.smoothing, self.priors, self.n_chains, self.n_iter, self.burn_in, self.seed)
 
 
-SAMPLER_DEFAULTS = {"published": (3, 10_000), "robust": (16, 60)}
+SAMPLER_DEFAULTS = {"published": (3, 10_000), "robust": (16, 10)}
 """Chains and sweeps of each model. Half of the sweeps are burn-in."""
 
 TOP_GENES = {"published": 1_000, "robust": 2_000}

@@ -18,6 +18,7 @@ class Panel:
     columns: Compressed
     graph: sparse.csr_array
     section: np.ndarray
+    """Each spot's batch: the spots that share gene factors."""
     size: np.ndarray
     """Size factors. A spot with 0 says nothing, and follows its neighbours."""
     counts_per_size: float
@@ -36,6 +37,13 @@ class Panel:
     def n_sections(self) -> int:
         """The number of sections."""
         return int(self.section.max()) + 1
+
+    def matrix(self) -> sparse.csr_array:
+        """The counts, spots by genes, in single precision."""
+        indptr, genes, values = self.rows
+        return sparse.csr_array(
+            (values.astype(np.float32), genes.astype(np.int32), indptr.astype(np.int32)), self.shape
+        )
 
     def restore(self, values: np.ndarray) -> np.ndarray:
         """Values with spots along the last axis, back in the tissue's order."""
@@ -64,7 +72,20 @@ def make_panel(tissue: Tissue, genes: np.ndarray, gene_factors: np.ndarray | Non
     )
 
 
+def as_panel(
+    counts: sparse.csr_array,
+    graph: sparse.csr_array,
+    batch: np.ndarray,
+    size: np.ndarray,
+    counts_per_size: float,
+    gene_factors: np.ndarray | None,
+) -> Panel:
+    """These counts, in the order that they have."""
+    rows = narrowed(counts)
+    columns = transposed(rows, counts.shape[1])
+    return Panel(rows, columns, graph, batch, size, counts_per_size, gene_factors, np.arange(size.size))
+
+
 def blank_panel(graph: sparse.csr_array, section: np.ndarray, size: np.ndarray, n_genes: int) -> Panel:
     """A panel with no counts, for a chain that moves only one side and is handed the sums that it needs."""
-    rows = narrowed(sparse.csr_array((size.size, n_genes)))
-    return Panel(rows, transposed(rows, n_genes), graph, section, size, 1.0, None, np.arange(size.size))
+    return as_panel(sparse.csr_array((size.size, n_genes)), graph, section, size, 1.0, None)

@@ -1,6 +1,6 @@
 """What a fit gives back, as plain arrays in the tissue's order. docs/outputs.md describes each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,10 @@ class Spots:
     probabilities: np.ndarray
     scores: np.ndarray
     draws: np.ndarray | None = None
+    names: tuple[str, ...] = ()
+    """Those of the first domains, if the user named any."""
+    contradicted: np.ndarray | None = None
+    """A mask of the labelled spots that expression puts in another domain."""
 
 
 @dataclass(frozen=True)
@@ -53,3 +57,5 @@ class Fit:
     smoothing: float
     tables: dict[str, Any]
     """The entries of `uns` from `mu` to `selection`."""
+    chosen: dict[str, Any] = field(default_factory=dict)
+    """Further entries of `params`."""

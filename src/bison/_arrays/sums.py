@@ -1,6 +1,6 @@
 """Passes over the counts: each gene's sums in each section and domain, and what follows from them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,6 +79,38 @@ def _accumulate(rows: Compressed, cell: np.ndarray, size: np.ndarray, weight: np
                 sums[j, 3] += weighted * weight[i] * s
 
 
+@dataclass(frozen=True)
+class Cells:
+    """Where each spot's counts are added, among `shape` sections and domains, and with which weight."""
+
+    section: np.ndarray
+    domain: np.ndarray
+    shape: tuple[int, int]
+    weight: np.ndarray
+
+
+def sum_cells(counts: CountSource | Panel, size: np.ndarray, ways: Sequence[Cells]) -> list[Sums]:
+    """Weighted sums in each of these ways, from one pass. Spots of weight or size 0 are left out."""
+    cells = [way.section.astype(np.int64) * way.shape[1] + way.domain for way in ways]
+    weights = [np.where(size > 0, way.weight, 0.0) for way in ways]
+    outs = [np.zeros((way.shape[0] * way.shape[1], counts.shape[1], 4)) for way in ways]
+    whole = [(slice(None), counts.rows)] if isinstance(counts, Panel) else ()
+    for spots, rows in whole or ((spots, compressed(rows)) for spots, rows in counts.chunks()):  # type: ignore[union-attr]
+        for cell, weight, out in zip(cells, weights, outs, strict=True):
+            _accumulate(rows, cell[spots], size[spots], weight[spots], out)
+    tick()
+    return [
+        Sums(
+            *(out[..., moment].reshape(*way.shape, -1) for moment in range(4)),
+            *(
+                np.bincount(cell, x, len(out)).reshape(way.shape)
+                for x in (weight > 0, weight * size, (weight * size) ** 2)
+            ),
+        )
+        for way, cell, weight, out in zip(ways, cells, weights, outs, strict=True)
+    ]
+
+
 def sum_counts(
     counts: CountSource | Panel,
     section: np.ndarray,
@@ -87,18 +119,8 @@ def sum_counts(
     size: np.ndarray,
     weight: np.ndarray,
 ) -> Sums:
-    """Weighted sums for `shape` sections and domains. Spots of weight or size 0 are left out."""
-    cell, n_cells = section.astype(np.int64) * shape[1] + domain, shape[0] * shape[1]
-    weight = np.where(size > 0, weight, 0.0)
-    out = np.zeros((n_cells, counts.shape[1], 4))
-    if isinstance(counts, Panel):
-        _accumulate(counts.rows, cell, size, weight, out)
-    else:
-        for spots, rows in counts.chunks():
-            _accumulate(compressed(rows), cell[spots], size[spots], weight[spots], out)
-    tick()
-    by_spot = (np.bincount(cell, x, n_cells).reshape(shape) for x in (weight > 0, weight * size, (weight * size) ** 2))
-    return Sums(*(out[..., moment].reshape(*shape, -1) for moment in range(4)), *by_spot)
+    """Weighted sums for `shape` sections and domains."""
+    return sum_cells(counts, size, [Cells(section, domain, shape, weight)])[0]
 
 
 def sum_panel(panel: Panel, domain: np.ndarray, n_domains: int, weight: np.ndarray) -> Sums:

@@ -17,6 +17,10 @@ class Ensemble:
     records: Sequence[Record]
     pooled: np.ndarray
     domain: np.ndarray
+    votes: np.ndarray
+    """The draws of the domains that the estimate rests on."""
+    named: int = 0
+    """The first domains, which the user named."""
 
     @property
     def group_draws(self) -> np.ndarray:
@@ -26,11 +30,7 @@ class Ensemble:
     @property
     def domain_draws(self) -> np.ndarray:
         """The pooled draws of the domains, aligned to the estimate."""
-        return align(_domain_draws(self.records, self.pooled), self.domain, int(self.domain.max()) + 1)
-
-
-def _domain_draws(records: Sequence[Record], pooled: np.ndarray) -> np.ndarray:
-    return np.concatenate([record.domains for record in compress(records, pooled)])
+        return align(self.votes, self.domain, int(self.domain.max()) + 1, named=self.named)
 
 
 def _log_posteriors(records: Sequence[Record], burn_in: int) -> np.ndarray:
@@ -42,14 +42,17 @@ def pool_by_dahl(records: Sequence[Record], burn_in: int) -> Ensemble:
     values = _log_posteriors(records, burn_in)
     height = values.mean(axis=1)
     pooled = height >= height.max() - max(4 * values[height.argmax()].std(), 10)
-    draws = _domain_draws(records, pooled)
-    return Ensemble(records, pooled, draws[dahl(draws)])
+    draws = np.concatenate([record.domains for record in compress(records, pooled)])
+    return Ensemble(records, pooled, draws[dahl(draws)], draws)
 
 
-def pool_by_vote(records: Sequence[Record], burn_in: int, n_domains: int) -> Ensemble:
-    """The vote of the better half of the chains. Each stays near one mode, so the differences are the uncertainty."""
-    height = _log_posteriors(records, burn_in).mean(axis=1)
-    pooled = np.zeros(len(records), bool)
-    pooled[np.argsort(-height, kind="stable")[: (len(records) + 1) // 2]] = True
-    last = np.array([record.domains[-1] for record in compress(records, pooled)])
-    return Ensemble(records, pooled, vote(_domain_draws(records, pooled), consensus(last, n_domains), n_domains))
+def pool_by_vote(records: Sequence[Record], starts: np.ndarray, named: int) -> Ensemble:
+    """The vote of all chains and their starts, a chain counting a little more than its start.
+
+    Each stays near one mode, and a higher posterior is not a better map, so their differences are the uncertainty.
+    """
+    n_domains, copies = int(records[0].domains.max()) + 1, max(len(records[0].domains) - 1, 1)
+    draws = np.vstack([*(record.domains for record in records), np.repeat(starts, copies, axis=0)])
+    last = np.array([record.domains[-1] for record in records])
+    domain = vote(draws, consensus(last, n_domains, named), n_domains, named)
+    return Ensemble(records, np.ones(len(records), bool), domain, draws, named)

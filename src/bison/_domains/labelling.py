@@ -93,13 +93,19 @@ def _start(evidence: _Evidence, walk: sparse.csr_array, hops: int, rng: np.rando
 
 
 def sample_potts(
-    graph: sparse.csr_array, fits: np.ndarray, start: np.ndarray, h: float, sweeps: range, rng: np.random.Generator
+    graph: sparse.csr_array,
+    fits: np.ndarray,
+    start: np.ndarray,
+    h: float,
+    sweeps: range,
+    rng: np.random.Generator,
+    fixed: np.ndarray | None = None,
 ) -> np.ndarray:
     """The draws at `sweeps`, given each spot's log likelihoods, which the kernel takes as sums with unit log rates."""
     n_spots, n_domains = fits.shape
     zeros = np.zeros(n_spots)
     panel = blank_panel(graph, zeros.astype(np.int32), zeros, 1)
-    weights = Weights(h, zeros, np.ones(1), np.zeros((1, 1)), np.zeros(1), per_gene_null=False)
+    weights = Weights(h, zeros, np.ones(1), np.zeros((1, 1)), np.zeros(1), per_gene_null=False, fixed=fixed)
     target = holding(make_target(panel, weights, Priors(), n_domains), genes=True)
     state = make_state(target, start, np.zeros(1), n_domains)
     state.spot_sums[:], state.log_rate[1:] = fits.T, np.eye(n_domains)

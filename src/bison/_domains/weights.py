@@ -5,15 +5,19 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from bison._arrays.inputs import Settings
+from bison._arrays.factors import shrunk_factors
+from bison._arrays.inputs import Sampling
 from bison._arrays.panel import Panel
-from bison._arrays.sums import TINY, factors_given_domains, pearson_dispersion, plug_in_factors, sum_panel
+from bison._arrays.priors import Priors
+from bison._arrays.sums import TINY, Sums, pearson_dispersion, plug_in_factors, sum_panel
 from bison._genes.groups import GeneTable, sample_groups
 from bison._sampler.chain import make_state
 from bison._sampler.target import Weights, has_own_null, make_target
+from bison._starts.scale import REACH
+from bison._starts.survey import Survey
 
-STRENGTH = 24.0
-"""The default pull of all of a spot's neighbours together, in units of the likelihood's own overdispersion."""
+WORKING_GROUPS = 16
+"""Groups with which domains are sampled. The few that a reader wants would blur the differences between domains."""
 
 KNEE = 0.25
 """The depth, over the median, at which a spot has half the say of a very deep one."""
@@ -23,17 +27,17 @@ def _factors(panel: Panel, plug_in: np.ndarray) -> np.ndarray:
     return plug_in if panel.gene_factors is None else np.tile(panel.gene_factors, (panel.n_sections, 1))
 
 
-def published_weights(panel: Panel, settings: Settings) -> Weights:
+def published_weights(panel: Panel, sampling: Sampling) -> Weights:
     """Every count at full weight, with the paper's factors."""
     spot = (panel.size > 0).astype(float)
     sums = sum_panel(panel, np.zeros(spot.size, np.uint8), 1, spot)
     return Weights(
-        smoothing=1.0 if settings.smoothing is None else settings.smoothing,
+        smoothing=1.0 if sampling.smoothing is None else sampling.smoothing,
         spot=spot,
         gene=np.ones(panel.shape[1]),
         factor=_factors(panel, plug_in_factors(sums)),
         gene_total=sums.counts.sum(axis=(0, 1)),
-        per_gene_null=has_own_null(settings.priors, panel.gene_factors),
+        per_gene_null=has_own_null(sampling.priors, panel.gene_factors),
     )
 
 
@@ -44,13 +48,24 @@ def spot_weights(size: np.ndarray, visible: np.ndarray) -> np.ndarray:
     return visible * (1 + KNEE) / (KNEE + size / np.median(size[visible]))
 
 
-def default_strength(graph: sparse.csr_array, dispersion: float) -> float:
+def default_strength(graph: sparse.csr_array, dispersion: float, strength: float = REACH["broad"].strength) -> float:
     """The Potts h for a likelihood that is overconfident by this factor."""
-    return float(STRENGTH * max(dispersion, 1) / max(graph.nnz / graph.shape[0], 1))
+    return float(strength * max(dispersion, 1) / max(graph.nnz / graph.shape[0], 1))
 
 
-def potts_strength(panel: Panel, weights: Weights, table: GeneTable, domain: np.ndarray, group: np.ndarray) -> float:
-    """The default h: it follows the Pearson dispersion of the spots' counts in the groups that tell domains apart."""
+def working_groups(n_genes: int) -> int:
+    """The number of groups with which domains are sampled."""
+    return max(min(WORKING_GROUPS, n_genes // 2), 1)
+
+
+def _grouped(sums: Sums, weights: Weights, priors: Priors, rng: np.random.Generator) -> tuple[GeneTable, np.ndarray]:
+    counts, exposure = sums.counts.sum(axis=0), sums.size.T @ weights.factor
+    table = GeneTable(counts * weights.gene, exposure * weights.gene, priors, weights.per_gene_null)
+    return table, sample_groups(table, working_groups(weights.gene.size), 1, 1, rng).groups[0]
+
+
+def _block_dispersion(panel: Panel, weights: Weights, table: GeneTable, domain: np.ndarray, group: np.ndarray) -> float:
+    """The Pearson dispersion of the spots' counts in the groups that tell domains apart."""
     n_groups, n_domains = int(group.max()), len(table.counts)
     target = make_target(panel, weights, table.priors, n_domains)
     state = make_state(target, domain, group, n_groups)
@@ -61,26 +76,29 @@ def potts_strength(panel: Panel, weights: Weights, table: GeneTable, domain: np.
     for r in range(n_groups):
         mean = state.group_exposure[panel.section, r + 1] * rates[r, domain] * target.size
         dispersion[r] = ((state.spot_sums[r] - mean) ** 2 / np.maximum(mean, TINY)).sum() / max((mean > 0).sum(), 1)
-    return default_strength(panel.graph, np.average(dispersion, weights=contrast))
+    return float(np.average(dispersion, weights=contrast))
 
 
 def robust_weights(
-    panel: Panel,
-    settings: Settings,
-    visible: np.ndarray,
-    domain: np.ndarray,
-    shape: tuple[int, int],
-    rng: np.random.Generator,
+    panel: Panel, survey: Survey, sampling: Sampling, domain: np.ndarray, fixed: np.ndarray, rng: np.random.Generator
 ) -> Weights:
-    """Quasi-Poisson weights given a first guess at the domains. `shape` is the numbers of domains and groups."""
-    spot = spot_weights(panel.size, visible)
-    sums = sum_panel(panel, domain, shape[0], spot)
-    free = factors_given_domains(sums)
-    factor, gene, counts = _factors(panel, free), 1 / pearson_dispersion(sums, free), sums.counts.sum(axis=0)
-    per_gene_null = has_own_null(settings.priors, panel.gene_factors)
-    weights = Weights(settings.smoothing or 0.0, spot, gene, factor, counts.sum(axis=0), per_gene_null)
-    if settings.smoothing is not None:
+    """Quasi-Poisson weights given a first guess at the domains."""
+    spot = spot_weights(panel.size, panel.size > 0)
+    sums = sum_panel(panel, domain, int(domain.max()) + 1, spot)
+    free = shrunk_factors(sums, survey.batches.variance)
+    factor, gene = _factors(panel, free), survey.gene_weight / pearson_dispersion(sums, free)
+    per_gene_null = has_own_null(sampling.priors, panel.gene_factors)
+    weights = Weights(sampling.smoothing or 0.0, spot, gene, factor, sums.counts.sum(axis=(0, 1)), per_gene_null, fixed)
+    if sampling.smoothing is not None:
         return weights
-    table = GeneTable(counts * gene, sums.size.T @ factor * gene, settings.priors, per_gene_null)
-    group = sample_groups(table, shape[1], 1, 1, rng).groups[0]
-    return replace(weights, smoothing=potts_strength(panel, weights, table, domain, group))
+    table, group = _grouped(sums, weights, sampling.priors, rng)
+    dispersion = _block_dispersion(panel, weights, table, domain, group)
+    return replace(weights, smoothing=default_strength(panel.graph, dispersion, REACH[survey.scale].strength))
+
+
+def block_rates(
+    panel: Panel, weights: Weights, priors: Priors, domain: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Genes by domains: the rates of each gene's working group, given these domains."""
+    table, group = _grouped(sum_panel(panel, domain, int(domain.max()) + 1, weights.spot), weights, priors, rng)
+    return table.rates(group, int(group.max()))[group]

@@ -4,14 +4,17 @@ from itertools import product
 
 import numpy as np
 
-from bison._arrays.inputs import Settings, Tissue
+from bison._arrays.inputs import Sampling, Settings, Tissue
 from bison._arrays.panel import Panel, make_panel
+from bison._arrays.parts import Reader, cut_into_parts
 from bison._arrays.result import Fit
 from bison._domains.ensemble import Ensemble, pool_by_dahl
 from bison._domains.long_chains import run_chain
 from bison._domains.weights import published_weights
 from bison._fit.genes import published_genes
-from bison._fit.summary import report_domains, summarise
+from bison._fit.levels import Source
+from bison._fit.summary import in_order, summarise, with_empty_spots
+from bison._fit.tally import Labels, tally
 from bison._messages import logger, warn
 from bison._run.tasks import Inline, Runner, stream
 from bison._sampler.pooling import dahl
@@ -24,19 +27,19 @@ MAX_RHAT = 1.1
 
 
 def _sample(
-    runner: Runner, panel: Panel, embedding: Embedding, weights: Weights, settings: Settings, shape: tuple[int, int]
+    runner: Runner, panel: Panel, embedding: Embedding, weights: Weights, sampling: Sampling, shape: tuple[int, int]
 ) -> Ensemble:
-    tasks = [(panel, embedding, weights, settings, shape, chain) for chain in range(settings.n_chains)]
-    return pool_by_dahl(runner.map("Sampling", run_chain, tasks), settings.burn_in)
+    tasks = [(panel, embedding, weights, sampling, shape, chain) for chain in range(sampling.n_chains)]
+    return pool_by_dahl(runner.map("Sampling", run_chain, tasks), sampling.burn_in)
 
 
 def _score(
-    panel: Panel, embedding: Embedding, weights: Weights, settings: Settings, shape: tuple[int, int], constant: float
+    panel: Panel, embedding: Embedding, weights: Weights, sampling: Sampling, shape: tuple[int, int], constant: float
 ) -> float:
     """A candidate's mICL. Its chains are not kept: the winner's are run again, with the same random numbers."""
-    ensemble = _sample(Inline(), panel, embedding, weights, settings, shape)
+    ensemble = _sample(Inline(), panel, embedding, weights, sampling, shape)
     draws = ensemble.group_draws
-    return micl(make_target(panel, weights, settings.priors, shape[0]), ensemble.domain, draws[dahl(draws)], constant)
+    return micl(make_target(panel, weights, sampling.priors, shape[0]), ensemble.domain, draws[dahl(draws)], constant)
 
 
 def _choose(
@@ -50,7 +53,9 @@ def _choose(
     if len(shapes) == 1:
         return shapes[0], []
     constant = data_term(panel, weights.factor)
-    scores = runner.map("mICL", _score, [(panel, embedding, weights, settings, shape, constant) for shape in shapes])
+    scores = runner.map(
+        "mICL", _score, [(panel, embedding, weights, settings.sampling, shape, constant) for shape in shapes]
+    )
     best = shapes[int(np.argmin(scores))]
     logger.info(f"mICL chose {best[0]} domains and {best[1]} gene groups from {len(shapes)} candidates.")
     for name, chosen, grid in zip(("n_domains", "n_groups"), best, (domains, groups), strict=True):
@@ -78,17 +83,26 @@ def _warn_of_chains(fit: Fit) -> None:
         )
 
 
-def fit(runner: Runner, tissue: Tissue, genes: np.ndarray, gene_factors: np.ndarray | None, settings: Settings) -> Fit:
+def fit(
+    runner: Runner,
+    tissue: Tissue,
+    reader: Reader,
+    genes: np.ndarray,
+    gene_factors: np.ndarray | None,
+    settings: Settings,
+) -> Fit:
     """Fit the published model to these genes."""
     panel = runner.share(make_panel(tissue, genes, gene_factors, all_genes=False))
-    weights = runner.share(published_weights(panel, settings))
+    weights = runner.share(published_weights(panel, settings.sampling))
     embedding = runner.share(embed(panel, panel.size > 0, weights.smoothing > 0, stream(settings.seed, "embedding")))
     shape, candidates = _choose(runner, panel, embedding, weights, settings)
-    ensemble = _sample(runner, panel, embedding, weights, settings, shape)
+    ensemble = _sample(runner, panel, embedding, weights, settings.sampling, shape)
 
-    domains = report_domains(tissue, panel, ensemble, temper=False)
-    summary = published_genes(domains.sums, genes, ensemble.group_draws, gene_factors, settings.priors)
+    source = Source.of(tissue, reader, cut_into_parts(tissue), panel.restore(panel.size), temper=False)
+    domain, draws = (panel.restore(z) for z in (with_empty_spots(panel, ensemble.domain), ensemble.domain_draws))
+    labels, sums = in_order(*tally(runner, source, Labels(domain, draws, weights.smoothing), shape[0])[:2])
+    summary = published_genes(sums, genes, ensemble.group_draws, gene_factors, settings.priors)
     selection = as_table("micl", candidates)
-    result = summarise(tissue, settings, ensemble, domains, summary, smoothing=weights.smoothing, selection=selection)
+    result = summarise(runner, source, labels, summary, ensemble, burn_in=settings.burn_in, selection=selection)
     _warn_of_chains(result)
     return result

@@ -1,38 +1,17 @@
 """Labelling sections with a reference's domains, one task for each batch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
 from bison._arrays.inputs import CountSource, Tissue, members
+from bison._arrays.parts import Reader, over_parts
 from bison._arrays.result import Signature, Spots
 from bison._arrays.sums import TINY, group_scores
 from bison._domains.labelling import label_section
-from bison._messages import logger
 from bison._run.tasks import Runner, stream
-
-SENT_AT_ONCE = 8
-"""Batches that the caller holds at a time when it has to read for the workers."""
-
-
-class Load(CountSource, Protocol):
-    """Some spots' counts, for a task to read. Reading them by `chunks` raises `OSError` where a call gives `None`."""
-
-    def __call__(self) -> sparse.csr_array | None:
-        """All of them at once, not to be written to, or `None` if this process cannot read them."""
-
-
-class Reader(Protocol):
-    """Turns ascending spots into what a task calls for their counts."""
-
-    def in_place(self, spots: np.ndarray) -> Load:
-        """The task reads them where they are stored, and gets `None` if it cannot."""
-
-    def sent(self, spots: np.ndarray) -> Load:
-        """They are read now, and travel with the task."""
 
 
 @dataclass(frozen=True)
@@ -47,15 +26,13 @@ class Reference:
 
 
 def _label(
-    read: Load,
+    counts: CountSource,
     graph: sparse.csr_array,
     reference: Reference,
     smoothing: float | None,
     seed: int,
-) -> tuple[Spots, float] | None:
-    rows = read()
-    if rows is None:
-        return None
+) -> tuple[Spots, float]:
+    rows = sparse.csr_array(sparse.vstack([chunk for _, chunk in counts.chunks()], "csr"))
     domain, probabilities, smoothing = label_section(
         rows[:, reference.genes], graph, reference.signature, smoothing, stream(seed, "transfer")
     )
@@ -74,23 +51,16 @@ def transfer(
     seed: int,
 ) -> tuple[Spots, Sequence[float]]:
     """The labels, and each batch's Potts strength. By default each section is a batch."""
-    parts = members(tissue.section if tissue.batch is None else tissue.batch)
+    parts = members(tissue.batches)
     runner.share(reference)
 
-    def label(which: Sequence[int], load: Callable[[np.ndarray], Load]) -> dict[int, tuple[Spots, float]]:
-        tasks = [(load(parts[at]), tissue.graph[parts[at]][:, parts[at]], reference, smoothing, seed) for at in which]
-        results = zip(which, runner.map("Labelling sections", _label, tasks), strict=True)
-        return {at: result for at, result in results if result is not None}
+    def arguments(spots: np.ndarray) -> tuple[sparse.csr_array, Reference, float | None, int]:
+        return tissue.graph[spots][:, spots], reference, smoothing, seed
 
-    done = label(range(len(parts)), reader.in_place)
-    if unread := [at for at in range(len(parts)) if at not in done]:
-        logger.info(
-            f"Workers could not read the counts of {len(unread)} of {len(parts)} batches, so they are sent from here. "
-            "It is faster to open the file read-only, by an absolute path that every machine has."
-        )
-    for start in range(0, len(unread), SENT_AT_ONCE):
-        done |= label(unread[start : start + SENT_AT_ONCE], reader.sent)
-    sections, strengths = zip(*(done[at] for at in range(len(parts))), strict=True)
+    sections, strengths = zip(*over_parts(runner, reader, "Labelling sections", _label, parts, arguments), strict=True)
     back = np.argsort(np.concatenate(parts))
-    fields = ("domain", "probabilities", "scores")
-    return Spots(*(np.concatenate([getattr(spots, name) for spots in sections])[back] for name in fields)), strengths
+    domain, probabilities, scores = (
+        np.concatenate([getattr(spots, name) for spots in sections])[back]
+        for name in ("domain", "probabilities", "scores")
+    )
+    return Spots(domain, probabilities, scores), strengths

@@ -4,11 +4,11 @@ import os
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from numbers import Integral
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from bison._arrays.inputs import SAMPLER_DEFAULTS, TOP_GENES, Settings
+from bison._arrays.inputs import SAMPLER_DEFAULTS, TOP_GENES, Guide, Scale, Settings
 from bison._arrays.priors import Priors
 from bison._limits import MAX_CHAINS, MAX_DOMAINS, MAX_GROUPS, MAX_SWEEPS
 from bison._read.checks import check_fdr, check_option, check_range, whole
@@ -31,7 +31,8 @@ def read_settings(
     burn_in: Any,
     rng: Any,
     min_log2fc: Any = 0,
-    batch_key: Any = None,
+    scale: Any = None,
+    robust_only: Mapping[str, Any] | None = None,
 ) -> Settings:
     """Check the arguments of a fit and fill in the sampler's defaults."""
     check_option(model, "model", SAMPLER_DEFAULTS)
@@ -41,8 +42,10 @@ def read_settings(
     priors = _priors(priors, domains)
     check_fdr(fdr)
     check_range(min_log2fc, "min_log2fc")
-    for name, given in {"min_log2fc": min_log2fc, "batch_key": batch_key is not None}.items():
-        if model == "published" and given:
+    if scale is not None:
+        check_option(scale, "scale", get_args(Scale))
+    for name, given in {"min_log2fc": min_log2fc or None, "scale": scale, **(robust_only or {})}.items():
+        if model == "published" and given is not None:
             raise ValueError(f"The published model cannot honour `{name}`. Leave it out, or use the default model.")
     chains, sweeps = SAMPLER_DEFAULTS[model]
     chains = chains if n_chains is None else whole(n_chains, "n_chains", most=MAX_CHAINS)
@@ -59,8 +62,23 @@ def read_settings(
         )
     seed = read_seed(rng)
     return Settings(
-        model, domains, groups, smoothing, priors, float(fdr), chains, sweeps, burn_in, seed, float(min_log2fc)
+        model, domains, groups, smoothing, priors, float(fdr), chains, sweeps, burn_in, seed, float(min_log2fc), scale
     )
+
+
+def check_guide(settings: Settings, guide: Guide) -> None:
+    """Refuse fewer domains than the guide names, and more than the labels leave spots for."""
+    if settings.n_domains is not None and settings.n_domains[0] < len(guide.names):
+        raise ValueError(
+            f"`n_domains` asks for {settings.n_domains[0]} domains, but `labels` and `markers` name "
+            f"{len(guide.names)}. Leave `n_domains` out, or raise it to add unnamed domains."
+        )
+    further = max(settings.n_domains or [len(guide.names)]) - np.unique(guide.labels[guide.labels >= 0]).size
+    if further > (free := np.count_nonzero(guide.labels < 0)):
+        raise ValueError(
+            f"`labels` leaves {free} spots unlabelled, too few for {further} more domains. Leave out `n_domains` and "
+            "the names that only `markers` has, or label fewer spots."
+        )
 
 
 def read_smoothing(smoothing: Any) -> float | None:

@@ -46,7 +46,7 @@ def name_mismatch(names: pd.Index, listed: set[str], var: pd.DataFrame) -> str |
         f"Only {shared} of the {len(own):,} gene names in `adata` (such as {names[0]!r}) are among the "
         f"{len(listed):,} in `gene_sets` (such as {min(listed)!r})."
     )
-    own_kind, listed_kind = _kind(own), _kind(listed)
+    own_kind, listed_kind = kind_of_names(own), kind_of_names(listed)
     if own_kind != listed_kind:
         cause = f"The data has {own_kind} and the sets have {listed_kind}."
         mend = f"Put {listed_kind} in a column of `adata.var` and name it with `gene_symbols=`."
@@ -67,7 +67,8 @@ def name_mismatch(names: pd.Index, listed: set[str], var: pd.DataFrame) -> str |
     return f"{found} {cause} {mend}"
 
 
-def _kind(names: set[str]) -> str:
+def kind_of_names(names: set[str]) -> str:
+    """Whether most of these genes are given as ids or as symbols."""
     for kind, pattern in _ID_KINDS.items():
         if sum(pattern.fullmatch(name) is not None for name in names) > len(names) / 2:
             return kind

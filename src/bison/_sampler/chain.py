@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bison._arrays.inputs import Settings
+from bison._arrays.inputs import Sampling
 from bison._run.tasks import tick
 from bison._sampler import kernel
 from bison._sampler.state import TRACES, Record, State, Target
@@ -61,11 +61,11 @@ def make_record(state: State, trace_sweeps: np.ndarray, draw_sweeps: np.ndarray)
     )
 
 
-def thinned_record(state: State, settings: Settings) -> Record:
-    """Room for one chain's share of what a fit keeps."""
-    n_draws = min(MAX_DRAWS, DRAW_BYTES // (state.domain.size + state.group.size)) // settings.n_chains
+def thinned_record(state: State, sampling: Sampling, most: int = MAX_DRAWS) -> Record:
+    """Room for one chain's share of what a fit keeps: `most` draws in all."""
+    n_draws = min(most, DRAW_BYTES // (state.domain.size + state.group.size)) // sampling.n_chains
     return make_record(
-        state, _evenly(0, settings.n_iter, MAX_TRACE), _evenly(settings.burn_in, settings.n_iter, n_draws)
+        state, _evenly(0, sampling.n_iter, MAX_TRACE), _evenly(sampling.burn_in, sampling.n_iter, n_draws)
     )
 
 

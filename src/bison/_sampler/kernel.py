@@ -234,7 +234,7 @@ def update_spots(target: Target, state: State, key: np.uint64) -> None:
     z, sizes, by_gene, by_spot = state.domain, state.domain_size, state.gene_sums, state.spot_sums
     blocks, domain_exposure = state.block_sums, state.domain_exposure
     log_rate, logits, cost, odds = state.log_rate, state.logits, state.cost, state.work[0]
-    spot_size, section = target.size, target.section
+    spot_size, section, fixed = target.size, target.section, target.fixed
     spot_weight, gene_weight, h = target.spot_weight, target.gene_weight, target.prior.smoothing
     indptr, genes, values = target.rows
     starts, neighbours = target.graph
@@ -263,7 +263,7 @@ def update_spots(target: Target, state: State, key: np.uint64) -> None:
         for t in range(size):
             i = np.uint64(first + t)
             old = _signed(z[i])
-            if sizes[old] == 1:
+            if sizes[old] == 1 or fixed[i]:
                 continue
             lo, hi = np.uint64(starts[i]), np.uint64(starts[i + np.uint64(1)])
             for e in range(lo, hi):

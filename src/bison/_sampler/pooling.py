@@ -49,13 +49,22 @@ def agreement(partitions: np.ndarray) -> np.ndarray:
     return np.divide(both - chance, room, out=np.ones_like(room), where=room > 0)
 
 
-def align(draws: np.ndarray, reference: np.ndarray, n_labels: int, *, merge: bool = False) -> np.ndarray:
-    """The draws, each renamed to overlap the reference most. With `merge`, several labels may take one name."""
+def align(
+    draws: np.ndarray, reference: np.ndarray, n_labels: int, *, merge: bool = False, named: int = 0
+) -> np.ndarray:
+    """The draws, each renamed to overlap the reference most. With `merge`, several labels may take one name.
+
+    The first `named` labels mean the same in every draw, and stay.
+    """
     aligned, rows = np.empty_like(draws), reference.astype(np.int32) * n_labels
     for at, draw in enumerate(draws):
         table = np.bincount(rows + draw, minlength=n_labels**2).reshape(n_labels, n_labels).T
-        names = table.argmax(axis=1) if merge else linear_sum_assignment(table, maximize=True)[1]
-        aligned[at] = names.astype(np.uint8)[draw]
+        names = (
+            table[named:].argmax(axis=1)
+            if merge
+            else named + linear_sum_assignment(table[named:, named:], maximize=True)[1]
+        )
+        aligned[at] = np.r_[np.arange(named), names].astype(np.uint8)[draw]
     return aligned
 
 
@@ -64,10 +73,10 @@ def shares(draws: np.ndarray, n_labels: int) -> np.ndarray:
     return np.stack([np.count_nonzero(draws == label, axis=0) for label in range(n_labels)], axis=1) / len(draws)
 
 
-def vote(draws: np.ndarray, reference: np.ndarray, n_labels: int) -> np.ndarray:
+def vote(draws: np.ndarray, reference: np.ndarray, n_labels: int, named: int = 0) -> np.ndarray:
     """Each item's commonest label among the aligned draws, unless that would leave a label unused."""
     for _ in range(2):
-        votes = shares(align(draws, reference, n_labels), n_labels)
+        votes = shares(align(draws, reference, n_labels, named=named), n_labels)
         votes[np.arange(reference.size), reference] += 1e-6
         winner = votes.argmax(axis=1).astype(np.uint8)
         if np.count_nonzero(np.bincount(winner)) < n_labels:
@@ -76,6 +85,6 @@ def vote(draws: np.ndarray, reference: np.ndarray, n_labels: int) -> np.ndarray:
     return reference
 
 
-def consensus(partitions: np.ndarray, n_labels: int) -> np.ndarray:
+def consensus(partitions: np.ndarray, n_labels: int, named: int = 0) -> np.ndarray:
     """The vote of partitions that each use every label, aligned to the most typical one."""
-    return vote(partitions, partitions[agreement(partitions).sum(axis=1).argmax()], n_labels)
+    return vote(partitions, partitions[agreement(partitions).sum(axis=1).argmax()], n_labels, named)

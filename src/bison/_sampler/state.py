@@ -38,6 +38,8 @@ class Target(NamedTuple):
     spot_weight: np.ndarray
     """0 hides a spot, which then follows its neighbours."""
     gene_weight: np.ndarray
+    fixed: np.ndarray
+    """The spots that keep the label they start with."""
     size: np.ndarray
     """Weighted size factors."""
     factor: np.ndarray

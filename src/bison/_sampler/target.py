@@ -23,6 +23,8 @@ class Weights:
     gene_total: np.ndarray
     """Each gene's counts, with the spots' weights alone."""
     per_gene_null: bool
+    fixed: np.ndarray | None = None
+    """The spots whose labels are given."""
 
 
 def has_own_null(priors: Priors, gene_factors: np.ndarray | None) -> bool:
@@ -46,6 +48,7 @@ def make_target(panel: Panel, weights: Weights, priors: Priors, n_domains: int) 
         section=panel.section.astype(np.uint32),
         spot_weight=weights.spot,
         gene_weight=weights.gene,
+        fixed=np.zeros(size.size, bool) if weights.fixed is None else weights.fixed,
         size=size,
         factor=np.ascontiguousarray(factor),
         gene_total=total,

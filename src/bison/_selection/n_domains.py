@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bison._arrays.inputs import Settings
+from bison._arrays.inputs import Sampling
 from bison._arrays.panel import Panel
 from bison._arrays.sums import TINY, Sums, factors_given_domains, pearson_dispersion, sum_panel
 from bison._limits import MAX_CHOSEN_DOMAINS
@@ -12,8 +12,8 @@ from bison._messages import warn
 from bison._run.tasks import Runner
 from bison._sampler.pooling import agreement
 from bison._selection.candidates import Candidate
-from bison._selection.halves import fit_half
-from bison._starts.embedding import Embedding
+from bison._selection.halves import Half, fit_half
+from bison._starts.survey import Survey
 
 FIRST_EDGE, WIDEN_BY = 10, 4
 
@@ -36,50 +36,63 @@ def _gene_gains(seen: Sums, unseen: Sums, weight: np.ndarray) -> np.ndarray:
 
 
 def _score(
-    panel: Panel, part: Embedding, weight: np.ndarray, settings: Settings, n_domains: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each gene's gain on the spots that `part` hides, under the chain that predicts them best; and the domains."""
-    if n_domains == 1:
-        return np.zeros(weight.size), np.zeros(panel.size.size, np.uint8)
-    half = fit_half(panel, part, settings, n_domains)
-    gains = [
-        _gene_gains(sum_panel(panel, z, n_domains, half.visible), sum_panel(panel, z, n_domains, half.hidden), weight)
-        for z in half.by_chain
-    ]
-    return max(gains, key=np.sum), half.domain
+    seen: Panel, unseen: Panel, survey: Survey, weight: np.ndarray, sampling: Sampling, n_domains: int, side: int
+) -> tuple[np.ndarray, Half]:
+    """Each gene's gain on the hidden spots, under the chain that predicts them best; and the half's domains."""
+    half = fit_half(seen, survey, sampling, n_domains, side)
+    if half.n_domains == 1:
+        return np.zeros(weight.size), half
+    gains = []
+    for domain in half.by_chain:
+        visible, hidden = (sum_panel(panel, domain, half.n_domains, half.reached) for panel in (seen, unseen))
+        gains.append(_gene_gains(visible, hidden, weight))
+    return max(gains, key=np.sum), half
 
 
-def _weights(panel: Panel, part: Embedding) -> np.ndarray:
+def _weights(panel: Panel, survey: Survey) -> np.ndarray:
     """Gene weights given no domains, so that all candidates are scored on one scale."""
-    sums = sum_panel(panel, np.zeros(panel.size.size, np.uint8), 1, part.visible)
-    return 1 / pearson_dispersion(sums, factors_given_domains(sums))
+    sums = sum_panel(panel, np.zeros(panel.size.size, np.uint8), 1, np.ones(panel.size.size))
+    return survey.gene_weight / pearson_dispersion(sums, factors_given_domains(sums))
 
 
 def choose_domains(
-    runner: Runner, panel: Panel, parts: Sequence[Embedding], settings: Settings
-) -> tuple[int, list[Candidate]]:
-    """The number of domains and the scored candidates. Without candidates from the user, the search widens."""
-    if settings.n_domains is not None and len(settings.n_domains) == 1:
-        return settings.n_domains[0], []
-    n_spots, n_genes = panel.shape
-    limit = max(min(MAX_CHOSEN_DOMAINS, n_spots // 4), 1)
-    weights = [_weights(panel, part) for part in parts]
+    runner: Runner,
+    panels: Sequence[Panel],
+    surveys: Sequence[Survey],
+    sampling: Sampling,
+    given: Sequence[int] | None,
+    n_islands: int,
+) -> tuple[int, list[Candidate], list[Half]]:
+    """The number of domains, the scored candidates and the winner's halves, from each half's panel and survey.
+
+    Without candidates from the user the search widens, and `n_islands` come on top of the domains that it scores.
+    """
+    if given is not None and len(given) == 1:
+        return given[0], [], []
+    n_pools, n_genes = panels[0].shape
+    limit = max(min(MAX_CHOSEN_DOMAINS, n_pools // 4), 1)
+    sides = [(panels[at], panels[1 - at], surveys[at], _weights(panels[at], surveys[at])) for at in range(2)]
     numbers: list[int] = []
-    gains, agreements = np.zeros((0, n_genes)), []
-    batch = settings.n_domains or range(1, min(FIRST_EDGE, limit) + 1)
+    gains, agreements, halves = np.zeros((0, n_genes)), [], {}
+    batch = given or range(1, min(FIRST_EDGE, limit) + 1)
     while batch:
-        tasks = [(panel, *half, settings, number) for number in batch for half in zip(parts, weights, strict=True)]
+        tasks = [(*sides[at], sampling, number, at) for number in batch for at in range(2)]
         found = runner.map("Choosing the number of domains", _score, tasks)
         for number, first, second in zip(batch, found[::2], found[1::2], strict=True):
             numbers.append(number)
-            gains = np.vstack([gains, (first[0] + second[0]) / n_spots])
-            agreements.append(agreement(np.array([first[1], second[1]]))[0, 1])
+            gains, halves[number] = np.vstack([gains, (first[0] + second[0]) / n_pools]), [first[1], second[1]]
+            agreements.append(agreement(np.array([half.domain for half in halves[number]]))[0, 1])
         scores = gains.sum(axis=1)
         price = max(PRICE * (1 - np.median(agreements[1:] or 1)), MIN_PRICE) * max(scores.max(), 0)
         best = numbers[int(np.argmax(scores - price * np.array(numbers)))]
-        near_edge = settings.n_domains is None and best >= numbers[-1] - 1
+        near_edge = given is None and best >= numbers[-1] - 1
         batch = range(numbers[-1] + 1, min(numbers[-1] + WIDEN_BY, limit) + 1) if near_edge else ()
-    if best == numbers[-1] and (settings.n_domains is not None or best == MAX_CHOSEN_DOMAINS):
+    if best == numbers[-1] and (given is not None or best == MAX_CHOSEN_DOMAINS):
         warn(f"The best number of domains, {best}, is the largest tried. Pass larger candidates as `n_domains`.")
     errors = (gains - gains[scores.argmax()]).std(axis=1) * np.sqrt(n_genes)
-    return best, [Candidate("domains", number, 0, scores[at], errors[at]) for at, number in enumerate(numbers)]
+    scored = zip(numbers, scores, errors, strict=True)
+    return (
+        best + n_islands,
+        [Candidate("domains", n + n_islands, 0, score, se) for n, score, se in scored],
+        halves[best],
+    )

@@ -1,7 +1,7 @@
 """A Gaussian mixture with one shared covariance, for starts.
 
 A fit runs dozens of these. With a shared covariance an EM step is two small matrix products, which scikit-learn's
-general routine does not exploit, and it has no place for section offsets.
+general routine does not exploit, and it has no place for a prior on each point.
 """
 
 from dataclasses import dataclass
@@ -21,14 +21,16 @@ class Mixture:
 
     slope: np.ndarray
     intercept: np.ndarray
-    offset: np.ndarray
-    """Sections by features."""
     score: float
     """The penalised log likelihood of a point, up to a constant."""
 
     def predict(self, points: np.ndarray) -> np.ndarray:
-        """The most likely component of points whose offsets are removed."""
-        return (points @ self.slope.T + self.intercept).argmax(axis=1).astype(np.uint8)
+        """The most likely component of each point."""
+        return self.scores(points).argmax(axis=1).astype(np.uint8)
+
+    def scores(self, points: np.ndarray) -> np.ndarray:
+        """Points by components: the log probabilities, up to a constant for each point."""
+        return points @ self.slope.T + self.intercept
 
 
 def _one_hot(labels: np.ndarray, n_labels: int) -> np.ndarray:
@@ -58,29 +60,30 @@ def k_means(points: np.ndarray, n_clusters: int, rng: np.random.Generator, steps
 
 
 def fit_mixture(
-    points: np.ndarray, labels: np.ndarray, n_components: int, section: np.ndarray | None = None, ridge: float = RIDGE
+    points: np.ndarray,
+    labels: np.ndarray,
+    n_components: int,
+    *,
+    ridge: float = RIDGE,
+    prior: np.ndarray | None = None,
+    steps: int = MAX_STEPS,
 ) -> Mixture:
-    """EM from these labels. With `section`, each section's points share an offset, fitted too."""
+    """EM from these labels. `prior` holds log weights, components by points."""
     n_points, n_features = points.shape
     member, moved = _one_hot(labels, n_components), np.ascontiguousarray(points.T)
     scatter = moved.astype(np.float64) @ moved.T
     floor = (ridge * points.var(axis=0).mean() + 1e-6 * np.trace(scatter) / n_points + 1e-12) * np.eye(n_features)
-    in_section = _one_hot(np.zeros(1) if section is None else section, 1 if section is None else section.max() + 1)
-    offset, score = np.zeros((len(in_section), n_features), np.float32), -np.inf
-    for _ in range(MAX_STEPS):
+    score = -np.inf
+    for _ in range(steps):
         sizes = member.sum(axis=1, dtype=np.float64) + 1e-3
-        if section is not None:
-            design = np.vstack([member, in_section]).astype(np.float64)
-            effects = np.linalg.solve(design @ design.T + 1e-3 * np.eye(len(design)), design @ points)
-            offset = effects[n_components:].astype(np.float32)
-            moved = np.ascontiguousarray((points - offset[section]).T)
-            scatter = moved.astype(np.float64) @ moved.T
         means = member @ moved.T / sizes[:, None]
         covariance = (scatter - (means.T * sizes) @ means) / n_points + floor
         precision = np.linalg.inv(covariance)
         slope = (means @ precision).astype(np.float32)
         intercept = (np.log(sizes / n_points) - 0.5 * (slope * means).sum(axis=1)).astype(np.float32)
         member = slope @ moved + intercept[:, None]
+        if prior is not None:
+            member += prior
         top = member.max(axis=0)
         member = np.exp(np.maximum(member - top, -40, out=member), out=member)
         total = member.sum(axis=0)
@@ -89,4 +92,4 @@ def fit_mixture(
         score, before = (top + np.log(total)).mean(dtype=np.float64) - 0.5 * spread, score
         if score - before < TOLERANCE:
             break
-    return Mixture(slope, intercept, offset, float(score))
+    return Mixture(slope, intercept, float(score))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,10 @@ Fields = dict[str, dict[str, Any]]
 """Values by the slot of an AnnData and their full name in it."""
 
 
-def _numbered(codes: np.ndarray, n_categories: int) -> pd.Categorical:
-    return pd.Categorical.from_codes(codes.astype(np.int16), [str(number) for number in range(n_categories)])
+def _numbered(codes: np.ndarray, n_categories: int, names: tuple[str, ...] = ()) -> pd.Categorical:
+    """The categories after `names` are called by their number, or by the next that is not a name."""
+    numbers = (str(number) for number in count(len(names)) if str(number) not in names)
+    return pd.Categorical.from_codes(codes.astype(np.int16), [*names, *islice(numbers, n_categories - len(names))])
 
 
 def storable(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -35,14 +38,20 @@ def spot_fields(keys: Keys, spots: Spots, params: Mapping[str, Any]) -> Fields:
     counted = {"version": __version__, "n_domains": n_domains, "n_groups": spots.scores.shape[1] - 1}
     return {
         "obs": {
-            keys["domain"]: _numbered(spots.domain, n_domains),
+            keys["domain"]: _numbered(spots.domain, n_domains, spots.names),
             keys["domain_prob"]: spots.probabilities[np.arange(n_spots), spots.domain],
-        },
+        }
+        | storable({keys["contradicted"]: spots.contradicted}),
         "obsm": storable(
             {keys["domain_probs"]: spots.probabilities, keys["scores"]: spots.scores, keys["draws"]: spots.draws}
         ),
         "uns": {
-            keys.key: {"format_version": FORMAT_VERSION, "params": storable({**params, **counted})},
+            keys.key: {
+                "format_version": FORMAT_VERSION,
+                "params": storable(
+                    {**params, **counted, "domain_names": np.array(spots.names, object) if spots.names else None}
+                ),
+            },
             keys["domain_colors"]: domain_palette(n_domains),
             keys["group_colors"]: group_palette(spots.scores.shape[1]),
         },

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 FORMAT_VERSION = 2
 
 FIELDS = {
-    "obs": ("domain", "domain_prob"),
+    "obs": ("domain", "domain_prob", "contradicted"),
     "obsm": ("domain_probs", "scores", "draws"),
     "var": ("group", "dg", "dg_prob", "log2fc", "pval", "qval", "fitted"),
     "varm": ("observed", "expected", "dispersion", "draws"),

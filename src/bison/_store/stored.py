@@ -117,7 +117,7 @@ class StoredFit:
                 "merged, split or redrawn. Renaming them is fine; keep any other edit in a column of your own, "
                 "and restore this one or run `bison.tl.bicluster` again."
             )
-        return _in_fit_order(shown, numbers, domain_palette(self.n_domains))
+        return _in_fit_order(shown, numbers, domain_palette(self.n_domains), self.params.get("domain_names", ()))
 
     @property
     def domain_order(self) -> np.ndarray:
@@ -189,7 +189,8 @@ class StoredFit:
 
         A renamed domain is recognised by the column of `domain_probs` that its spots' `domain_prob` came from.
         """
-        numbers = [_number(name, self.n_domains) for name in names]
+        given = [str(name) for name in self.params.get("domain_names", ())]
+        numbers = [given.index(name) if name in given else _number(name, self.n_domains) for name in names]
         sizes = np.bincount(codes[codes >= 0], minlength=len(names))
         if self.has("obs", "domain_prob") and self.has("obsm", "domain_probs"):
             own, every = self.array("obs", "domain_prob"), self.array("obsm", "domain_probs")
@@ -289,10 +290,11 @@ def _number(name: str, n: int) -> int:
     return int(name) if name.isdecimal() and int(name) < n else -1
 
 
-def _in_fit_order(shown: Labels, numbers: Sequence[int], palette: list[str]) -> Labels:
+def _in_fit_order(shown: Labels, numbers: Sequence[int], palette: list[str], given: Sequence[str] = ()) -> Labels:
     """Put categories at their numbers. Those that a subset dropped get back their default name and colour."""
     taken = {color.lower() for color in shown.colors}
-    names = [f"#{k}" if str(k) in shown.names else str(k) for k in range(len(palette))]
+    defaults = [*map(str, given), *map(str, range(len(given), len(palette)))]
+    names = [f"#{k}" if name in shown.names else name for k, name in enumerate(defaults)]
     colors = ["#e6e6e6" if color in taken else color for color in palette]
     for k, name, color in zip(numbers, shown.names, shown.colors, strict=True):
         if k >= 0:

@@ -1,6 +1,7 @@
 """The main call."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, Literal
 
@@ -13,6 +14,8 @@ from bison._genes.choice import choose_genes
 from bison._messages import logger
 from bison._read import arguments
 from bison._read.counts.background import warn_of_background
+from bison._read.counts.portable import RowReader
+from bison._read.guide import read_guide, warn_of_contradiction
 from bison._read.spatialdata import resolve_table
 from bison._read.tissue import read_features, read_gene_factors, read_tissue
 from bison._store.fields import fit_fields
@@ -27,6 +30,9 @@ def bicluster(
     n_domains: int | Sequence[int] | None = None,
     n_groups: int | Sequence[int] | None = None,
     *,
+    labels: str | ArrayLike | None = None,
+    markers: Mapping[str, Iterable[str]] | str | os.PathLike[str] | None = None,
+    scale: Literal["fine", "medium", "broad"] | None = None,
     model: Literal["robust", "published"] = "robust",
     layer: str | None = None,
     mask_var: str | ArrayLike | None = None,
@@ -63,6 +69,15 @@ def bicluster(
     n_groups
         Likewise for the gene groups, the null group not counted. The robust model drops a group in which no gene
         passes its test.
+    labels
+        A column of `obs` that names the domain of some spots, and is missing or empty elsewhere. Those spots keep their
+        label, and the domains take its names, in the order of its categories.
+    markers
+        Genes for each named domain, as a mapping or the path of a GMT file. With `labels` or `markers` there is by
+        default one domain for each name, and a larger `n_domains` adds unnamed ones.
+    scale
+        The size of the domains sought: `"fine"` for follicles, lobules and layers a few spots wide, `"medium"`, or
+        `"broad"`. By default it is chosen from the data, and stored in `params`.
     model
         `"robust"` tempers the likelihood, tests genes on held-out spots and chooses its numbers by held-out
         prediction. `"published"` is the paper's model with mICL; its gene flags carry no error control.
@@ -90,7 +105,7 @@ def bicluster(
         A column of `var` or an array. By default each gene's total.
     smoothing
         The Potts strength h, in log units for each agreeing neighbour; 0 ignores positions. By default 1 in the
-        published model. The robust model sets it from the data, usually between 4 and 20, and stores it in `params`.
+        published model. The robust model sets it from the data and `scale`, and stores it in `params`.
     priors
         The other hyperparameters.
     fdr
@@ -100,7 +115,7 @@ def bicluster(
     n_chains
         By default 16 (robust) or 3 (published).
     n_iter
-        Sweeps of each chain, burn-in included: by default 60 (robust) or 10,000 (published).
+        Sweeps of each chain, burn-in included: by default 10 (robust) or 10,000 (published).
     burn_in
         By default half of `n_iter`.
     rng
@@ -108,7 +123,7 @@ def bicluster(
     n_jobs
         Threads; by default one for each core.
     client
-        A `dask.distributed.Client` on which to run chains, halves and candidates.
+        A `dask.distributed.Client` on which to run sections, chains, halves and candidates.
     progress
         Show a bar during long steps.
     table_key
@@ -123,7 +138,7 @@ def bicluster(
     AnnData or None
         `None` unless `copy`. With the default key it writes these fields, described in :doc:`/outputs`:
 
-        - `obs`: `bison_domain`, `bison_domain_prob`
+        - `obs`: `bison_domain`, `bison_domain_prob`, and with `labels` also `bison_contradicted`
         - `obsm`: `bison_domain_probs`, `bison_scores`, `bison_draws`
         - `var`: `bison_group`, `bison_dg`, `bison_dg_prob`, `bison_log2fc`, `bison_fitted`, and for the robust model
           `bison_pval` and `bison_qval`
@@ -152,7 +167,8 @@ def bicluster(
         burn_in=burn_in,
         rng=rng,
         min_log2fc=min_log2fc,
-        batch_key=batch_key,
+        scale=scale,
+        robust_only={"batch_key": batch_key, "labels": labels, "markers": markers},
     )
     n_top, n_threads = arguments.read_n_top_genes(n_top_genes, model), arguments.read_n_jobs(n_jobs)
     arguments.check_key(key_added)
@@ -162,6 +178,9 @@ def bicluster(
     check_table_key(table.adata, keys, in_spatialdata=table.adata is not adata)
     mask, aside = read_features(table.adata, mask_var, model)
     supplied = read_gene_factors(table.adata, gene_factors)
+    guide = read_guide(table.adata, labels, markers)
+    if guide is not None:
+        arguments.check_guide(settings, guide)
     reading = read_tissue(
         table,
         layer=layer,
@@ -172,32 +191,41 @@ def bicluster(
         n_jobs=n_threads,
     )
     genes = choose_genes(reading.tissue, mask, n_top, supplied, asked=n_top_genes is not None)
+    if guide is not None:
+        genes = np.union1d(genes, np.flatnonzero(guide.markers.any(axis=0) & (reading.counts.gene_totals > 0)))
     arguments.check_sizes(settings, n_spots=table.adata.n_obs, n_genes=genes.size)
 
     from bison._fit import published, robust
     from bison._run.dask_runner import open_runner
 
     with open_runner(client, n_threads, progress) as runner:
-        fit = (robust if model == "robust" else published).fit(runner, reading.tissue, genes, supplied, settings)
+        data = runner, reading.tissue, RowReader(reading.counts, remote=client is not None), genes, supplied
+        fit = robust.fit(*data, settings, guide) if model == "robust" else published.fit(*data, settings)
 
-    params = reading_params(table, reading, batch_key, size_factors) | {
-        "function": "bicluster",
-        "model": model,
-        "n_groups_fitted": fit.n_groups_fitted,
-        "n_genes_fitted": genes.size,
-        "gene_factors": source_of(gene_factors),
-        "smoothing": fit.smoothing,
-        "priors": asdict(settings.priors),
-        "fdr": settings.fdr,
-        "min_log2fc": settings.min_log2fc,
-        "n_chains": settings.n_chains,
-        "n_iter": settings.n_iter,
-        "burn_in": settings.burn_in,
-        "rng": settings.seed,
-    }
+    params = (
+        reading_params(table, reading, batch_key, size_factors)
+        | fit.chosen
+        | {
+            "function": "bicluster",
+            "model": model,
+            "n_groups_fitted": fit.n_groups_fitted,
+            "n_genes_fitted": genes.size,
+            "gene_factors": source_of(gene_factors),
+            "smoothing": fit.smoothing,
+            "labels": source_of(labels),
+            "priors": asdict(settings.priors),
+            "fdr": settings.fdr,
+            "min_log2fc": settings.min_log2fc,
+            "n_chains": settings.n_chains,
+            "n_iter": settings.n_iter,
+            "burn_in": settings.burn_in,
+            "rng": settings.seed,
+        }
+    )
     fields = reading_fields(fit_fields(keys, fit, table.adata.var_names, params), table, reading)
     add_fingerprint(fields, keys, table.adata.var_names)
     warn_of_background(reading.counts, reading.tissue.section, fields["obs"][keys["domain"]])
+    warn_of_contradiction(table.adata, fit.spots.contradicted, keys["contradicted"])
     written = write(table.adata, keys, fields, copy=copy)
     logger.info(
         f"Wrote {fit.spots.probabilities.shape[1]} domains to `obs[{keys['domain']!r}]`, and "

@@ -37,7 +37,7 @@ class _InFile:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Ascending rows of a matrix. It implements `Load`, and holds no counts unless they travel with it."""
+    """Ascending rows of a matrix. It implements `CountSource`, and holds no counts unless they travel with it."""
 
     matrix: Any
     rows: np.ndarray

@@ -1,0 +1,107 @@
+"""From pools back to spots: borders are redrawn by the spots' own counts, with the rates held at the pools'."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from bison._arrays.averaging import lazy_walk
+from bison._arrays.inputs import CountSource
+from bison._domains.labelling import sample_potts
+from bison._domains.weights import KNEE
+from bison._sampler.pooling import shares
+
+HOPS = (1, 2, 3, 4)
+"""One chain starts from the evidence within each of these."""
+
+SWEEPS, N_DRAWS = 3, 16
+AGAINST_THE_POOLS = 8.0
+"""The log odds with which a spot's neighbourhood can claim a domain that no pool nearby has."""
+
+STRENGTH = 8.0
+"""The pull of all of a spot's neighbours. The pools have settled the large shapes, so it need only hold off speckle."""
+
+NO_DISSENT = 255
+
+
+@dataclass(frozen=True)
+class Rates:
+    """The likelihood, as the coarse level leaves it."""
+
+    log_rates: np.ndarray
+    """All genes by domains, with the genes' weights in. The rows of genes that were not fitted are zero."""
+    cost: np.ndarray
+    """Batches by domains: the weighted counts expected of a unit of size."""
+    pool_size: float
+    """The size of the median pool."""
+    smoothing: float | None
+
+
+@dataclass(frozen=True)
+class Opinion:
+    """What the coarse level says of some pools, with one more row, of no opinion, for spots outside the sample."""
+
+    nearby: np.ndarray
+    """Pools by domains: the shares of each pool and its neighbours."""
+    dissent: np.ndarray
+    """Pools by `N_DRAWS`: a draw's domain where the estimate has it nowhere near, and else `NO_DISSENT`."""
+
+    def __getitem__(self, pools: np.ndarray) -> "Opinion":
+        return Opinion(self.nearby[pools], self.dissent[pools])
+
+
+def opinion_of(graph: sparse.csr_array, domain: np.ndarray, draws: np.ndarray) -> Opinion:
+    """From the pools' estimate and the draws aligned to it."""
+    n_domains, walk = int(domain.max()) + 1, lazy_walk(graph)
+    member = np.eye(n_domains, dtype=np.float32)[domain]
+    around = walk @ member
+    draws = draws[np.linspace(0, len(draws) - 1, N_DRAWS).round().astype(int)].T
+    dissent = np.where(np.take_along_axis(around, draws, axis=1) > 0, NO_DISSENT, draws).astype(np.uint8)
+    return Opinion(
+        np.vstack([(member + around) / 2, np.full(n_domains, 1 / n_domains, np.float32)]),
+        np.vstack([dissent, np.full(N_DRAWS, NO_DISSENT, np.uint8)]),
+    )
+
+
+def log_likelihoods(counts: CountSource, rates: Rates, batch: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Spots by domains. The median spot has weight 1, and a spot's say levels off as its size nears a pool's."""
+    fits = np.empty((size.size, rates.cost.shape[1]), np.float32)
+    for spots, rows in counts.chunks():
+        fits[spots] = rows @ rates.log_rates - size[spots, None] * rates.cost[batch[spots]]
+    weight = (KNEE + np.median(size) / rates.pool_size) / (KNEE + size / rates.pool_size)
+    return (fits - fits.mean(axis=1, keepdims=True)) * weight[:, None].astype(np.float32)
+
+
+def _dispersion(fits: np.ndarray, domain: np.ndarray) -> float:
+    """A log likelihood ratio's variance over twice its mean, which is 1 if the model is right."""
+    ratios = []
+    for label in np.flatnonzero(np.bincount(domain) > 10):
+        own = fits[domain == label]
+        lead = own[:, [label]] - np.delete(own, label, axis=1)
+        ratios += [column.var() / 2 / column.mean() for column in lead.T if column.mean() > 0]
+    return max(float(np.median(ratios or 1)), 1)
+
+
+def refine(
+    fits: np.ndarray,
+    graph: sparse.csr_array,
+    opinion: Opinion,
+    given: np.ndarray,
+    rates: Rates,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The spots' domains, `N_DRAWS` draws of them, and the h used. Spots keep a `given` label that is not negative."""
+    walk, degree, fixed = lazy_walk(graph), max(graph.nnz / len(fits), 1), given >= 0
+    prior = np.log(walk @ (walk @ opinion.nearby) + np.float32(np.exp(-AGAINST_THE_POOLS)))
+    some = slice(None, None, max(len(fits) // 10_000, 1))
+    dispersion = _dispersion(fits[some], prior[some].argmax(axis=1))
+    h = STRENGTH * dispersion / degree if rates.smoothing is None else rates.smoothing
+    chains, around = [], fits
+    for hops in HOPS:
+        around = walk @ around if h > 0 else fits
+        start = (prior + around * np.float32((1 + degree * hops) / dispersion)).argmax(axis=1)
+        start = np.where(fixed, given, start)
+        chains.append(sample_potts(graph, fits, start, h, range(SWEEPS - 1, SWEEPS), rng, fixed)[0])
+    draws = np.array(chains * (N_DRAWS // len(HOPS)))
+    np.copyto(draws, opinion.dissent.T, where=(opinion.dissent.T != NO_DISSENT) & ~fixed)
+    return (shares(draws, fits.shape[1]) + 1e-3 * prior).argmax(axis=1).astype(np.uint8), draws, h

@@ -1,0 +1,84 @@
+"""One start for each chain, with the user's labels or the tissue's islands in place."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bison._arrays.factors import shrunk_factors
+from bison._arrays.inputs import Guide
+from bison._arrays.panel import Panel
+from bison._arrays.sums import TINY, pearson_dispersion, sum_panel
+from bison._domains.weights import spot_weights
+from bison._run.tasks import Runner, stream
+from bison._sampler.pooling import shares
+from bison._starts.guided import guided_starts
+from bison._starts.survey import Survey
+from bison._starts.unguided import unguided_start, view_of
+from bison._starts.views import Effort
+
+CHAINS_OF_A_TEACHER = 4
+
+SETTLED = 0.7
+"""Where this share of the guided starts agree, chains keep their start. Left free, they drift to the tissue's largest
+contrast, which need not be the one that the user drew."""
+
+
+@dataclass(frozen=True)
+class Starts:
+    """Chains by spots: labels that use every domain; the spots that keep theirs; and the user's labels in doubt."""
+
+    domains: np.ndarray
+    fixed: np.ndarray
+    contradicted: np.ndarray
+
+
+def _start(survey: Survey, n_domains: int, n_islands: int, effort: Effort, seed: int, chain: int) -> np.ndarray:
+    island, rest = survey.in_islands(n_islands), n_domains - n_islands
+    view, rng = view_of(survey.scale, chain), stream(seed, "start", chain)
+    domain = unguided_start(survey.components.without(island), view, rest, effort, rng)
+    domain[island] = rest + survey.islands[island]
+    return domain
+
+
+def _guided(
+    survey: Survey, guide: Guide, n_domains: int, effort: Effort, seed: int, chains: range
+) -> tuple[list[np.ndarray], np.ndarray]:
+    rng = stream(seed, "start", chains[0])
+    return guided_starts(survey.components, survey.marks, guide, survey.scale, n_domains, chains, effort, rng)
+
+
+def islands_worth_a_domain(panel: Panel, survey: Survey, n_domains: int, seed: int) -> int:
+    """How many kinds of island explain more than the domains that they would displace."""
+    most, in_all = min(survey.n_islands, n_domains - 1), n_domains + survey.n_islands
+    if most == 0:
+        return 0
+    domain = _start(survey, in_all, survey.n_islands, Effort(2), seed, 0)
+    sums = sum_panel(panel, domain, in_all, spot_weights(panel.size, panel.size > 0))
+    factor = shrunk_factors(sums, survey.batches.variance)
+    weight = survey.gene_weight / pearson_dispersion(sums, factor)
+    observed, expected = sums.counts.sum(axis=0) * weight, sums.size.T @ factor * weight
+
+    def fit(*domains: int) -> float:
+        counts, exposure = observed[list(domains)].sum(axis=0), expected[list(domains)].sum(axis=0)
+        return float(counts @ np.log((counts + TINY) / (exposure + TINY)))
+
+    def worth(one: int) -> float:
+        return min((fit(one) + fit(other) - fit(one, other) for other in range(n_domains) if other != one), default=0)
+
+    cheapest = sorted(map(worth, range(n_domains)))
+    return next((kind for kind in range(most) if worth(n_domains + kind) < cheapest[kind]), most)
+
+
+def draw_starts(
+    runner: Runner, survey: Survey, shape: tuple[int, int], n_chains: int, effort: Effort, seed: int
+) -> Starts:
+    """`shape` is the number of domains, and how many of them, the last, are islands."""
+    if survey.guide is None or shape[0] == 1 or not survey.components.visible.any():
+        tasks = [(survey, *shape, effort, seed, chain) for chain in range(n_chains)]
+        fixed = survey.in_islands(shape[1])
+        return Starts(np.array(runner.map("Finding starts", _start, tasks)), fixed, np.zeros_like(fixed))
+    groups = [range(n_chains)[at : at + CHAINS_OF_A_TEACHER] for at in range(0, n_chains, CHAINS_OF_A_TEACHER)]
+    found = runner.map("Finding starts", _guided, [(survey, survey.guide, shape[0], effort, seed, g) for g in groups])
+    domains = np.array([start for starts, _ in found for start in starts])
+    settled = shares(domains, shape[0])[:, : survey.n_named].max(axis=1) >= SETTLED
+    return Starts(domains, settled | (survey.guide.labels >= 0), np.mean([wrong for _, wrong in found], axis=0) > 0.5)

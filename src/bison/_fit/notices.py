@@ -1,0 +1,100 @@
+"""What a robust fit tells the user of its choices and its doubts."""
+
+import numpy as np
+
+from bison._arrays.inputs import Guide, Tissue
+from bison._arrays.result import Fit
+from bison._domains.ensemble import Ensemble
+from bison._domains.unexplained import unexplained
+from bison._fit.coarse import Level
+from bison._messages import logger, warn
+
+MIN_AGREEMENT = 0.5
+
+MAX_UNEXPLAINED = 0.7
+"""A share of the covariance between neighbours. Real tissue has gradients, so a good fit leaves some."""
+
+MARKER_FOLD = 1.1
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(map(repr, names))
+
+
+def tell_of_survey(level: Level, tissue: Tissue, guide: Guide | None, *, chose_scale: bool) -> None:
+    """Say how the spots were pooled, what was chosen, and which of the `guide`'s names were dropped."""
+    pools = level.pools
+    if not pools.are_spots:
+        share = np.count_nonzero(pools.pool >= 0) / pools.pool.size
+        logger.info(
+            f"Fitting {pools.batch.size:,} pools of about {pools.spots_in_a_pool:.0f} spots"
+            f"{'' if share == 1 else f', a sample of {share:.0%} of the tissue'}. Every spot then gets its own label."
+        )
+    if level.source.tissue.batch is not tissue.batch:
+        logger.info("The sections show no batch effect, so they share gene factors. `batch_key` overrules that.")
+    if chose_scale:
+        logger.info(f"Chose `scale={level.surveys[0].scale!r}`, from how far expression stays alike.")
+    if guide is not None and (dropped := [n for n in guide.names if level.guide is None or n not in level.guide.names]):
+        warn(
+            f"The `markers` do not support {_listed(dropped)}: no region has most of those genes raised, so there is "
+            "no domain of that name. The tissue may lack it. If it is there, give other markers, or a few `labels`."
+        )
+
+
+def log_choice(n_domains: int | None, n_groups: int | None) -> None:
+    """Say which numbers were chosen, if any."""
+    chosen = [f"{n} {what}" for n, what in ((n_domains, "domains"), (n_groups, "gene groups")) if n is not None]
+    if chosen:
+        logger.info(f"Held-out prediction chose {' and '.join(chosen)}; `bison.pl.selection` shows the candidates.")
+
+
+def warn_of_no_structure(n_domains: int, *, batches: bool) -> None:
+    """No gene passed the test."""
+    reported = "one domain" if n_domains == 1 else f"{n_domains} domains, which may be noise"
+    warn(
+        "Found no spatial structure: no gene differs between domains on held-out spots. No gene is called, and the "
+        f"result has {reported}. If you expected structure, check that the coordinates belong to these spots, and that "
+        "the section is not too small or too shallow to show it."
+        + " Genes are tested within batches: if each lies in one domain, join them with `batch_key`."
+        * batches
+    )
+
+
+def _warn_of_markers(guide: Guide, fit: Fit) -> None:
+    fold = (fit.genes.observed + 1) / (fit.genes.expected + 1)
+    weak = [
+        name
+        for at, name in enumerate(guide.names)
+        if guide.markers[at].any() and np.median(fold[guide.markers[at], at]) < MARKER_FOLD
+    ]
+    if weak and fold.shape[1] > 1:
+        warn(
+            f"The `markers` do not support {_listed(weak)}: most of those genes are not raised in the domain of that "
+            "name. Do not trust the name. Give other markers, or a few `labels`."
+        )
+
+
+def warn_of_doubts(level: Level, ensemble: Ensemble, fit: Fit, n_islands: int) -> None:
+    """Warn of names that their markers do not bear out, of structure left unexplained, and of chains that disagree."""
+    survey, agreement = level.surveys[0], fit.tables["diagnostics"]["agreement"]
+    between = agreement[np.triu_indices(len(agreement), 1)]
+    if level.guide is not None:
+        _warn_of_markers(level.guide, fit)
+        return
+    left = unexplained(survey.components, level.pools.graph, ensemble.domain)
+    if left > MAX_UNEXPLAINED:
+        finer = "" if survey.scale == "fine" else '`scale="fine"`, or '
+        warn(
+            f"The domains leave {left:.0%} of the spatial structure unexplained, so their probabilities may be too "
+            f"high. Try {finer}a larger `n_domains`."
+        )
+    elif between.size and between.mean() < MIN_AGREEMENT:
+        warn(
+            f"The chains disagree on the domains (mean ARI {between.mean():.2f}), so the tissue may not divide this "
+            "way. See where with `bison.pl.uncertainty`, and try fewer domains."
+        )
+    if survey.n_islands > n_islands:
+        logger.info(
+            f"Small islands with markers of their own ({np.count_nonzero(survey.islands >= n_islands):,} "
+            f"{'spots' if level.pools.are_spots else 'pools'}) got no domain. A larger `n_domains` would give them one."
+        )

@@ -1,0 +1,125 @@
+"""Log counts less what their depth alone would give them.
+
+The log of a scaled count has a mean that depends on the spot's depth, and no averaging removes that bias. Here its
+expectation under a negative binomial is taken off, so a residual has mean zero at any depth. That expectation is
+smooth in the depth, and is interpolated between a few knots: the residuals are a sparse matrix less one of low rank.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+LIBRARY = 1e4
+"""Counts are scaled to this depth before the logarithm."""
+
+N_KNOTS, N_LEVELS = 12, 64
+SHAPES = np.geomspace(0.03, 100, 8)
+"""The negative binomial shapes between which a gene's is interpolated."""
+
+MAX_DENSE = 16_000_000
+"""Up to this many entries, products are faster on a dense copy."""
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Spots by genes, as `logs - knots @ expected`."""
+
+    logs: np.ndarray | sparse.csr_array
+    knots: sparse.csr_array
+    """Each spot's weights on the depths at which its batch is tabulated. A hidden spot has none."""
+    expected: np.ndarray
+    slope: np.ndarray
+    """How `expected` rises with the gene's log rate: the share of a change that a spot of that depth shows."""
+    deviation: np.ndarray
+    """Each gene's standard deviation."""
+
+    @property
+    def typical_slope(self) -> np.ndarray:
+        """Each gene's slope in the average spot."""
+        mass = self.knots.sum(axis=0)
+        return np.maximum(mass @ self.slope / mass.sum(), 1e-12)
+
+    def times(self, loadings: np.ndarray) -> np.ndarray:
+        """The product with a matrix of genes by columns."""
+        return self.logs @ loadings - self.knots @ (self.expected @ loadings)
+
+    def transposed_times(self, scores: np.ndarray) -> np.ndarray:
+        """The transpose's product with a matrix of spots by columns."""
+        return (scores.T @ self.logs).T - self.expected.T @ (self.knots.T @ scores)
+
+    def sensitivity(self, loadings: np.ndarray) -> np.ndarray:
+        """Spots by columns: how much of a change along each column a spot shows, relative to the average spot."""
+        shares = (loadings * self.deviation[:, None]) ** 2
+        return self.knots @ (self.slope / self.typical_slope @ (shares / np.maximum(shares.sum(axis=0), 1e-30)))
+
+
+def expected_log(mean: np.ndarray, scale: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """E log(1 + scale · y) for a negative binomial y, by Frullani's integral over its generating function."""
+    step = 0.6
+    t = np.exp(np.arange(-20, 3, step))
+    missed = -np.expm1(-scale[..., None] * t) * (mean / shape)[..., None]
+    return -np.expm1(-shape[..., None] * np.log1p(missed)) @ (np.exp(-t) * step)
+
+
+def _between(values: np.ndarray, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For linear interpolation: the position of the grid's point below each value, and the weight of the next."""
+    position = np.interp(values, grid, np.arange(grid.size))
+    below = np.minimum(position.astype(np.intp), grid.size - 2)
+    return below, position - below
+
+
+def _log_grid(values: np.ndarray, size: int) -> np.ndarray:
+    return np.linspace(np.log(values.min()) - 1e-3, np.log(values.max()) + 1e-3, size)
+
+
+def _tables(depths: np.ndarray, shares: np.ndarray, mass: np.ndarray, total: np.ndarray) -> list[np.ndarray]:
+    """Expectations and slopes, batches by knots by genes. Each gene's shape makes its expectations sum to `total`."""
+    measured = shares > 0
+    levels = _log_grid(shares[measured], N_LEVELS)
+    mean = depths[:, None] * np.exp(levels)
+    table = np.log(expected_log(mean, LIBRARY / depths[:, None], SHAPES[:, None, None]))
+    rise = np.gradient(table, levels, axis=2)
+    below, part = _between(np.log(np.where(measured, shares, 1)), levels)
+
+    def at(values: np.ndarray, batch: int) -> np.ndarray:
+        return values[..., below[batch]] * (1 - part[batch]) + values[..., below[batch] + 1] * part[batch]
+
+    batches, genes = range(len(shares)), np.arange(shares.shape[1])
+    by_shape = sum(mass[batch] @ np.exp(at(table, batch)) * measured[batch] for batch in batches)
+    lower = np.clip((by_shape < total).sum(axis=0) - 1, 0, SHAPES.size - 2)
+    least, most = np.asarray(by_shape)[[lower, lower + 1], genes]
+    upper = np.clip((total - least) / np.maximum(most - least, 1e-12), 0, 1)
+    expected, slope = np.empty((2, len(shares), depths.size, genes.size), np.float32)
+    for batch in batches:
+        values = np.exp(at(table, batch)) * measured[batch]
+        for out, both in ((expected, values), (slope, values * at(rise, batch))):
+            out[batch] = both[lower, :, genes].T * (1 - upper) + both[lower + 1, :, genes].T * upper
+    return [values.reshape(-1, genes.size) for values in (expected, slope)]
+
+
+def residuals(counts: sparse.csr_array, depth: np.ndarray, batch: np.ndarray, shares: np.ndarray) -> Residuals:
+    """Residuals from the genes' `shares` of each batch's counts. Spots of depth 0 are hidden, and have none."""
+    visible = np.flatnonzero(depth > 0)
+    grid = _log_grid(depth[visible], N_KNOTS)
+    below, part = _between(np.log(depth[visible]), grid)
+    # Shallow spots' expectations grow in proportion to the depth, so that is what the weights are linear in.
+    part = np.expm1(part * (grid[1] - grid[0])) / np.expm1(grid[1] - grid[0])
+    first = batch[visible] * N_KNOTS + below
+    knots = sparse.csr_array(
+        (np.r_[1 - part, part].astype(np.float32), (np.tile(visible, 2), np.r_[first, first + 1])),
+        shape=(depth.size, len(shares) * N_KNOTS),
+    )
+    scale = np.divide(LIBRARY, depth, out=np.zeros(depth.size), where=depth > 0).astype(np.float32)
+    values = np.log1p(counts.data * np.repeat(scale, np.diff(counts.indptr)), dtype=np.float32)
+    logs = sparse.csr_array((values, counts.indices, counts.indptr), counts.shape)
+    squares = np.ones(depth.size, np.float32) @ sparse.csr_array((values**2, logs.indices, logs.indptr), logs.shape)
+    if depth.size * counts.shape[1] <= MAX_DENSE:
+        logs = logs.toarray()
+    by_knot = knots.T @ logs
+    by_knot = by_knot.toarray() if sparse.issparse(by_knot) else by_knot
+    expected, slope = _tables(np.exp(grid), shares, knots.sum(axis=0).reshape(len(shares), -1), by_knot.sum(axis=0))
+    squares = squares + (expected * (knots.T @ knots @ expected - 2 * by_knot)).sum(axis=0)
+    # The floor keeps one count of a rare gene within five standard deviations.
+    floor = np.log1p(np.median(scale[visible])) / 5
+    return Residuals(logs, knots, expected, slope, np.sqrt(np.maximum(squares / visible.size, floor**2)))

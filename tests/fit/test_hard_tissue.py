@@ -1,0 +1,142 @@
+"""Tissue that misleads: uneven depth, stains, islands, lobules, sparse bins, cores and unmeasured genes."""
+
+import numpy as np
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+import bison
+from benchmarks._common import ari, region_f1
+from benchmarks.accuracy import cases
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(spots have no|chains disagree):UserWarning")
+
+
+def simulated(*sizes, **options):
+    adata = bison.datasets.tissue(*sizes, **options)
+    adata.obs["annotation"] = adata.obs["true_domain"]
+    return adata
+
+
+def fitted(adata, **options):
+    options = {"n_domains": adata.obs["annotation"].nunique(), **options}
+    bison.tl.bicluster(adata, library_key="section" if "section" in adata.obs else None, **options)
+    return adata
+
+
+def score(adata):
+    return ari(adata.obs["annotation"], adata.obs["bison_domain"])
+
+
+def test_a_shallow_patch_draws_no_border():
+    assert score(fitted(cases.thinned(simulated(1500, 200, 3, effect=0.7), 0.2))) > 0.9
+
+
+def test_thinning_flat_tissue_makes_no_domain():
+    with pytest.warns(UserWarning, match="no spatial structure"):
+        adata = fitted(cases.thinned(simulated(1000, 100, 1), 0.2), n_domains=None)
+    assert adata.obs["bison_domain"].nunique() == 1
+
+
+def test_a_few_foreign_genes_own_no_domain():
+    assert score(fitted(cases.stained(simulated(1500, 600, 3, effect=0.35, depth=2000)))) > 0.85
+
+
+def test_one_marker_is_enough_for_a_region_on_a_small_panel():
+    adata = simulated(900, 100, 1, depth=300)
+    inside, counts = adata.obsm["spatial"][:, 0] < np.quantile(adata.obsm["spatial"][:, 0], 0.3), adata.X.toarray()
+    counts[:, 0] = np.random.default_rng(0).poisson(np.where(inside, 15, 1))
+    adata.X, adata.obs["annotation"] = counts, inside
+    assert score(fitted(adata)) > 0.9
+
+
+@pytest.mark.parametrize("n_domains", [4, None])
+def test_islands_survive_beside_broad_domains(n_domains):
+    adata = fitted(cases.with_islands(simulated(2000, 150, 3, effect=1), 5, 7), n_domains=n_domains)
+    assert region_f1(adata.obs["annotation"], adata.obs["bison_domain"]).min() >= 0.85
+    assert adata.var["bison_dg"].iloc[-15:].sum() >= 13
+
+
+def test_scattered_spots_with_markers_are_no_island():
+    adata = cases.with_islands(simulated(1000, 100, 1), 5, 7)
+    adata.obsm["spatial"] = np.random.default_rng(0).permutation(adata.obsm["spatial"])
+    with pytest.warns(UserWarning, match="no spatial structure"):
+        fitted(adata, n_domains=None)
+    assert adata.obs["bison_domain"].nunique() == 1
+
+
+def test_lobules_get_a_fine_scale_and_their_genes():
+    adata = fitted(cases.lobules(3))
+    assert adata.uns["bison"]["params"]["scale"] == "fine"
+    assert score(adata) >= 0.38
+    assert fitted(adata, n_domains=None).var["bison_dg"].iloc[:60].sum() >= 30
+
+
+def test_a_given_scale_is_used_and_stored():
+    fine, broad = (fitted(cases.lobules(3, 30), scale=scale).uns["bison"]["params"] for scale in ("fine", "broad"))
+    assert (fine["scale"], broad["scale"]) == ("fine", "broad")
+    assert broad["smoothing"] > 8 * fine["smoothing"]
+
+
+def test_structure_that_is_left_unexplained_is_warned_of():
+    with pytest.warns(UserWarning, match="unexplained.*larger `n_domains`"):
+        fitted(simulated(1500, 200, 12, 12), n_domains=2)
+
+
+def test_sparse_bins_are_pooled_and_each_gets_a_probability_that_holds():
+    adata = fitted(cases.binned(simulated(900, 150, 4, effect=2), 4, 100))
+    assert adata.uns["bison"]["params"]["spots_in_a_pool"] > 10
+    assert score(adata) > 0.85
+    sure = adata.obs[adata.obs["bison_domain_prob"] >= 0.9]
+    assert len(sure) > adata.n_obs / 2
+    assert sure.groupby("bison_domain", observed=True)["annotation"].agg(
+        lambda x: x.value_counts().max()
+    ).sum() > 0.95 * len(sure)
+
+
+@pytest.mark.parametrize("n_domains", [3, None])
+def test_cores_keep_their_biology_and_their_genes(n_domains):
+    base = simulated(1500, 100, 3, depth=200, effect=1.5)
+    adata = fitted(cases.cores(base, 5, 4), n_domains=n_domains)
+    assert score(adata) > 0.9
+    assert adata.var["bison_dg"].to_numpy()[base.var["true_group"] != "0"].mean() > 0.7
+
+
+def test_a_shallow_twin_gets_the_same_map():
+    adata = fitted(cases.with_twin(simulated(900, 200, 4, effect=1.5), 0.1))
+    assert adjusted_rand_score(*adata.obs["bison_domain"].to_numpy().reshape(2, -1)) > 0.8
+
+
+def test_an_unmeasured_gene_is_neither_evidence_nor_called():
+    base = simulated(800, 200, 3, depth=300, effect=1.5)
+    bases = [base, base[base.obs["annotation"] != "0"].copy(), base]
+    assert score(fitted(cases.joined(bases, lacking=0.3))) > 0.9
+    # Losing genes that vary would change the flat genes' shares, so here only flat ones are lost.
+    lost = np.flatnonzero(base.var["true_group"] == "0")[:60]
+    bases[1].X = bases[1].X.multiply(~np.isin(np.arange(200), lost)).tocsr()
+    assert fitted(cases.joined(bases)).var["bison_dg"].iloc[lost].mean() <= 0.05
+
+
+def test_a_batch_may_hold_several_sections():
+    adata = cases.cores(simulated(2400, 100, 3, n_sections=2, depth=200, effect=1.5), 4, 4)
+    adata.obs["slide"] = np.repeat(["a", "b"], 1200)
+    adata.obs["section"] = adata.obs["slide"] + adata.obs["section"].astype(str)
+    assert score(fitted(adata, batch_key="slide")) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("build", "least"),
+    [
+        (lambda base: cases.thinned(base, 0.2), 0.43),
+        (cases.stained, 0.45),
+        (lambda base: cases.regions(base, "L2", "L3", "L4", "L5", "L6"), 0.35),
+    ],
+    ids=["shallow patch", "stain", "five layers"],
+)
+def test_real_cortex(section, build, least):
+    assert score(fitted(build(section("dlpfc_151510")))) >= least
+
+
+def test_real_cores_and_batch_effects(section):
+    bases = [section(f"starmap_mpfc_BZ{number}") for number in (5, 9, 14)]
+    assert score(fitted(cases.cores(bases[0], 6, 3))) >= 0.75
+    assert score(fitted(cases.joined(bases, effect=0.5))) >= 0.78
