@@ -19,8 +19,8 @@ from bison._starts.views import Effort
 CHAINS_OF_A_TEACHER = 4
 
 SETTLED = 0.7
-"""Where this share of the guided starts agree, chains keep their start. Left free, they drift to the tissue's largest
-contrast, which need not be the one that the user drew."""
+"""Where this share of the starts agree on a labelled domain, chains keep their start. Left free, they drift to the
+tissue's largest contrast, which need not be the one that the user drew."""
 
 
 @dataclass(frozen=True)
@@ -80,5 +80,6 @@ def draw_starts(
     groups = [range(n_chains)[at : at + CHAINS_OF_A_TEACHER] for at in range(0, n_chains, CHAINS_OF_A_TEACHER)]
     found = runner.map("Finding starts", _guided, [(survey, survey.guide, shape[0], effort, seed, g) for g in groups])
     domains = np.array([start for starts, _ in found for start in starts])
-    settled = shares(domains, shape[0])[:, : survey.n_named].max(axis=1) >= SETTLED
+    drawn = np.isin(np.arange(shape[0]), survey.guide.labels)
+    settled = (shares(domains, shape[0]) * drawn).max(axis=1) >= SETTLED
     return Starts(domains, settled | (survey.guide.labels >= 0), np.mean([wrong for _, wrong in found], axis=0) > 0.5)
