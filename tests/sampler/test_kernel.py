@@ -46,7 +46,7 @@ def distance(codes, exact):
 def sampled(problem, target):
     state = make_state(target, *first_labels(problem), problem.n_groups)
     record = make_record(state, np.arange(0), np.arange(SWEEPS))
-    advance(target, state, np.random.default_rng(0), range(SWEEPS), record)
+    advance(target, state, np.random.default_rng(0), range(SWEEPS), record, long=True)
     return problem.codes(record.domains, record.groups)
 
 
@@ -56,6 +56,17 @@ def test_frequencies_match_the_enumerated_posterior(case):
     codes = sampled(problem, problem.target())
     assert distance(codes, exact) < BOUND
     assert exact[codes].min() > 0
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_loop_in_python_gives_the_compiled_loops_chain(case):
+    problem, records = solved(case)[0], []
+    for long in (True, False):
+        state = make_state(problem.target(), *first_labels(problem), problem.n_groups)
+        records.append(make_record(state, np.arange(0, 2000, 3), np.arange(1000, 2000)))
+        advance(problem.target(), state, np.random.default_rng(0), range(2000), records[-1], long=long)
+    for compiled, stepped in zip(*records, strict=True):
+        np.testing.assert_allclose(stepped, compiled, rtol=1e-9)
 
 
 @pytest.mark.parametrize("fixed", [[0], [0, 2], [1, 4]])

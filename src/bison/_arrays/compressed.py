@@ -91,6 +91,9 @@ def n_stripes(n_spots: int) -> int:
 def transposed(rows: Compressed, n_genes: int) -> Compressed:
     """The same counts, gene by gene. A gene has a run for each stripe, whose spots are counted from its first."""
     stripes = n_stripes(rows.indptr.size - 1)
+    if stripes == 1:
+        by_gene = sparse.csr_array((rows.values, rows.indices, rows.indptr), (rows.indptr.size - 1, n_genes)).tocsc()
+        return Compressed(by_gene.indptr.astype(np.int64), by_gene.indices.astype(np.uint16), by_gene.data)
     indptr = np.zeros(n_genes * stripes + 1, np.int64)
     columns = Compressed(indptr, np.empty(rows.values.size, np.uint16), np.empty_like(rows.values))
     _fill_columns(rows, stripes, columns)

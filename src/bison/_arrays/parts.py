@@ -72,7 +72,7 @@ def over_parts(
 ) -> list[T]:
     """`function(counts, *arguments(spots))` for each part. Counts that a worker cannot read are sent to it."""
     if not reader.remote:
-        return runner.map(
+        return runner.local.map(
             label, lambda spots: function(reader.in_place(spots), *arguments(spots)), [(s,) for s in parts]
         )
     tasks = [(function, reader.in_place(spots), *arguments(spots)) for spots in parts]

@@ -22,5 +22,5 @@ def run_chain(
     share = 1 / (sampling.n_iter + n_trials * TRIAL_SWEEPS)
     state = search(target, sampling.priors, embedding, shape[1], n_trials, rng, share)
     record = thinned_record(state, sampling)
-    advance(target, state, rng, range(sampling.n_iter), record, share)
+    advance(target, state, rng, range(sampling.n_iter), record, share, long=True)
     return record

@@ -81,7 +81,7 @@ def search(
             table = table_of(target, best, priors)
             group = _reseed_group(best, table, rng) if trial % 4 else seed_groups(table, n_groups, rng)
             state = make_state(target, best.domain, group, n_groups)
-        advance(target, state, rng, range(TRIAL_SWEEPS), share=share)
+        advance(target, state, rng, range(TRIAL_SWEEPS), share=share, long=True)
         if (value := kernel.log_posterior(target, state)) > height:
             best, height = state, value
     return best

@@ -100,7 +100,7 @@ def sample_groups(table: GeneTable, n_groups: int, tries: int, n_draws: int, rng
         state = make_state(target, np.arange(len(table.counts)), seed_groups(table, n_groups, rng), n_groups)
         state.gene_sums[:] = table.counts
         state.block_sums[:] = (state.group == np.arange(1, n_groups + 1)[:, None]) @ table.counts.T
-        record = make_record(state, np.arange(settle // 2, settle), np.arange(0))
+        record = make_record(state, np.arange(settle // 2 if tries > 1 else settle - 1, settle), np.arange(0))
         advance(target, state, rng, range(settle), record)
         found.append((record.traces[0].mean(), state))
         tick()

@@ -32,8 +32,8 @@ def _on_worker(function: Callable[..., T], *arguments: Any) -> T:
 class ClusterRunner(Runner):
     """Runs tasks through a `dask.distributed.Client`. The scheduler reruns those of a lost worker."""
 
-    def __init__(self, client: Any, progress: bool) -> None:
-        super().__init__(progress=progress)
+    def __init__(self, client: Any, progress: bool, n_jobs: int = 1) -> None:
+        super().__init__(n_jobs, progress)
         self._client = client
         self._shared: dict[int, Any] = {}
         self._sent: dict[int, Any] = {}
@@ -117,6 +117,6 @@ def open_runner(client: Any, n_jobs: int, progress: bool) -> Iterator[Runner]:
     """Threads, or the cluster of `client`, for the length of one call."""
     if client is not None and not all(hasattr(client, name) for name in ("submit", "scatter", "wait_for_workers")):
         raise TypeError(f"`client` must be a dask.distributed.Client or None, not {type(client).__name__}.")
-    runner = Runner(n_jobs, progress) if client is None else ClusterRunner(client, progress)
+    runner = Runner(n_jobs, progress) if client is None else ClusterRunner(client, progress, n_jobs)
     with closing(runner), one_blas_thread:
         yield runner

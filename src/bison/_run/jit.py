@@ -33,7 +33,13 @@ event.register("numba:compile", _Notice())
 def compiled(**options: Any) -> Callable[[Function], Function]:
     """Compile without the GIL and cache on disk, or in memory alone where no folder can be written."""
     # The kernels meet no NaN. Infinities stay meaningful, and sums are never reordered.
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}, **options}
+    options = {
+        "nogil": True,
+        "no_cfunc_wrapper": True,
+        "error_model": "numpy",
+        "fastmath": {"contract", "nnan", "nsz"},
+        **options,
+    }
 
     def decorate(function: Function) -> Function:
         try:

@@ -114,6 +114,11 @@ class Runner:
     def __init__(self, n_jobs: int = 1, progress: bool = False) -> None:
         self._n_jobs, self._progress = n_jobs, progress
 
+    @property
+    def local(self) -> "Runner":
+        """The same threads, for tasks whose data is in this process."""
+        return Runner(self._n_jobs, self._progress)
+
     def share(self, value: T) -> T:
         """Mark a large argument that many tasks take, so that a cluster receives it once."""
         return value

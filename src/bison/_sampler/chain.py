@@ -4,7 +4,7 @@ import numpy as np
 
 from bison._arrays.inputs import Sampling
 from bison._run.tasks import tick
-from bison._sampler import kernel
+from bison._sampler import kernel, steps
 from bison._sampler.state import TRACES, Record, State, Target
 
 MAX_TRACE = 2_000
@@ -76,12 +76,14 @@ def advance(
     sweeps: range,
     record: Record | None = None,
     share: float = 0.0,
+    *,
+    long: bool = False,
 ) -> None:
-    """Run these sweeps, each of which is `share` of the current task."""
+    """Run these sweeps, each of which is `share` of the current task. A `long` chain gets a compiled loop."""
     if record is None:
         record = make_record(state, np.arange(0), np.arange(0))
     step = max(int(SLICE_WORK / ((state.domain.size + state.group.size) * (state.rate.size + 30))), 1)
     for start in range(sweeps.start, sweeps.stop, step):
         stop = min(start + step, sweeps.stop)
-        kernel.run(target, state, record, rng, start, stop)
+        (kernel if long else steps).run(target, state, record, rng, start, stop)
         tick(share * (stop - start))

@@ -29,6 +29,9 @@ TINY = 1e-300
 
 _signed: Any = np.int64
 
+in_place = compiled(_nrt=False)
+"""For functions that allocate nothing. Counting references to their many arrays would double their compile time."""
+
 
 @intrinsic
 def _float_from_bits(_: Any, bits: Any) -> Any:
@@ -69,25 +72,26 @@ def _add_scaled(out: np.ndarray, values: np.ndarray, scale: float, size: int) ->
         out[t] += scale * values[t]
 
 
-@compiled()
+@in_place
 def count(target: Target, state: State) -> None:
     """Fill the sums of a zeroed state from its labels: one pass over the counts."""
     z, rho, by_gene, by_spot = state.domain, state.group, state.gene_sums, state.spot_sums
     indptr, genes, values = target.rows
     starts, neighbours = target.graph
     weight = target.gene_weight
-    groups = np.zeros(state.group_size.size)
+    groups = state.cost[0]
     for i in range(z.size):
         k, u = z[i], target.spot_weight[i]
         if u > 0:
-            groups[:] = 0
+            for r in range(state.group_size.size):
+                groups[r] = 0.0
             sums = by_gene[k]
             for e in range(indptr[i], indptr[i + 1]):
                 j = genes[np.uint64(e)]
                 y = values[np.uint64(e)] * u * weight[j]
                 sums[j] += y
                 groups[rho[j]] += y
-            for r in range(1, groups.size):
+            for r in range(1, state.group_size.size):
                 by_spot[r - 1, i] = groups[r]
                 state.block_sums[r - 1, k] += groups[r]
         state.domain_size[k] += 1
@@ -168,7 +172,7 @@ def _draw_tile(logits: np.ndarray, n_rows: int, size: int, key: np.uint64, first
             pick[t] += 1.0 if row[t] < top[t] else 0.0
 
 
-@compiled()
+@in_place
 def update_genes(target: Target, state: State, key: np.uint64) -> None:
     """Draw every gene's group given the rates and the domains."""
     rho, sizes, by_gene, by_spot = state.group, state.group_size, state.gene_sums, state.spot_sums
@@ -228,7 +232,7 @@ def update_genes(target: Target, state: State, key: np.uint64) -> None:
                         sums[i] += w * values[e] * spot_weight[i]
 
 
-@compiled()
+@in_place
 def update_spots(target: Target, state: State, key: np.uint64) -> None:
     """Draw every spot's domain in turn, given the rates, the groups and its neighbours."""
     z, sizes, by_gene, by_spot = state.domain, state.domain_size, state.gene_sums, state.spot_sums
@@ -322,7 +326,7 @@ def _log_marginal(shape: float, rate: float, counts: float, exposure: float) -> 
     )
 
 
-@compiled()
+@in_place
 def log_posterior(target: Target, state: State) -> float:
     """The collapsed log posterior of the labels, up to a constant that depends on neither them nor the rates."""
     prior, sizes = target.prior, state.group_size

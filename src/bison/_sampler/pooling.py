@@ -5,6 +5,9 @@ from scipy.optimize import linear_sum_assignment
 
 from bison._run.jit import compiled
 
+FEW_DRAWS = 16
+"""So few are compared by NumPy, which spares the first call a compilation."""
+
 
 @compiled()
 def _shared_pairs(draws: np.ndarray, settled: np.ndarray) -> np.ndarray:
@@ -30,7 +33,14 @@ def shared_pairs(draws: np.ndarray) -> np.ndarray:
     """Draws by draws: the inner products of their co-clustering matrices."""
     varies = (draws != draws[0]).any(axis=0)
     settled = np.bincount(draws[0, ~varies], minlength=int(draws.max()) + 1)
-    return _shared_pairs(np.ascontiguousarray(draws[:, varies]), settled)
+    if len(draws) > FEW_DRAWS:
+        return _shared_pairs(np.ascontiguousarray(draws[:, varies]), settled)
+    pairs, codes = np.zeros((len(draws), len(draws))), draws[:, varies].astype(np.intp)
+    for a, b in zip(*np.tril_indices(len(draws)), strict=True):
+        table = np.bincount(codes[a] * settled.size + codes[b], minlength=settled.size**2)
+        table[:: settled.size + 1] += settled
+        pairs[a, b] = pairs[b, a] = table @ table
+    return pairs
 
 
 def dahl(draws: np.ndarray) -> int:

@@ -199,7 +199,9 @@ def bicluster(
     from bison._run.dask_runner import open_runner
 
     with open_runner(client, n_threads, progress) as runner:
-        data = runner, reading.tissue, RowReader(reading.counts, remote=client is not None), genes, supplied
+        # Counts in memory are quicker summed here than sent.
+        reader = RowReader(reading.counts, remote=client is not None and not reading.counts.in_memory)
+        data = runner, reading.tissue, reader, genes, supplied
         fit = robust.fit(*data, settings, guide) if model == "robust" else published.fit(*data, settings)
 
     params = (

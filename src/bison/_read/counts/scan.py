@@ -79,6 +79,11 @@ class Counts:
         return len(self.spot_totals), len(self.gene_totals)
 
     @property
+    def in_memory(self) -> bool:
+        """Whether this process holds them."""
+        return sparse.issparse(self.matrix) or isinstance(self.matrix, np.ndarray)
+
+    @property
     def fractional(self) -> bool:
         """Whether some counts are not whole."""
         return self.form.fractional
