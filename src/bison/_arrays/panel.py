@@ -27,6 +27,8 @@ class Panel:
     """Supplied by the user; None asks for plug-in factors."""
     order: np.ndarray
     """Each spot's position in the tissue."""
+    pooled: bool = False
+    """Whether each of its spots is a pool of several."""
 
     @property
     def shape(self) -> tuple[int, int]:

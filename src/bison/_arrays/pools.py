@@ -14,8 +14,11 @@ ENOUGH_COUNTS = 100
 """Spots with under half of this are pooled up to it, as long as `MIN_POOLS` pools remain."""
 
 MIN_POOLS, MAX_POOLS = 400, 25_000
-MOST_SPOTS, MOST_COUNTS = 64, 10_000
-"""Bounds on a pool that is made for speed. Where they leave too many pools, a sample of tiles stands for all."""
+MOST_SPOTS, CELL_DEPTH = 64, 1_000
+"""A pool that is made for speed has at most this many spots, and fewer if they are deeper than a cell and so wider.
+
+Where that leaves too many pools, a sample of tiles stands for all.
+"""
 
 TILE, POOLS_OF_A_SECTION = 100, 500
 """The pools in a tile, and those that a sample takes from a section on average, at least."""
@@ -39,7 +42,7 @@ class Pools:
     @property
     def spots_in_a_pool(self) -> float:
         """The mean number."""
-        return np.count_nonzero(self.pool >= 0) / self.batch.size
+        return int(np.count_nonzero(self.pool >= 0)) / self.batch.size
 
 
 def _cells(points: np.ndarray, side: float) -> np.ndarray:
@@ -67,7 +70,7 @@ def _pool_size(depth: np.ndarray, n_spots: int) -> float:
     """For a section with these depths, in a tissue of `n_spots`."""
     typical = max(float(depth.mean()), 1e-3)
     for_counts = min(ENOUGH_COUNTS / typical, n_spots / MIN_POOLS)
-    size = max(for_counts, min(n_spots / MAX_POOLS, MOST_SPOTS, MOST_COUNTS / typical))
+    size = max(for_counts, min(n_spots / MAX_POOLS, MOST_SPOTS * min(CELL_DEPTH / typical, 1) ** 2))
     return size if size >= 2 else 1.0
 
 

@@ -33,10 +33,10 @@ class Starts:
 
 
 def _start(survey: Survey, n_domains: int, n_islands: int, effort: Effort, seed: int, chain: int) -> np.ndarray:
-    island, rest = survey.in_islands(n_islands), n_domains - n_islands
+    island, rest = survey.islands.first(n_islands), n_domains - n_islands
     view, rng = view_of(survey.scale, chain), stream(seed, "start", chain)
     domain = unguided_start(survey.components.without(island), view, rest, effort, rng)
-    domain[island] = rest + survey.islands[island]
+    domain[island] = rest + survey.islands.kind[island]
     return domain
 
 
@@ -75,7 +75,7 @@ def draw_starts(
     """`shape` is the number of domains, and how many of them, the last, are islands."""
     if survey.guide is None or shape[0] == 1 or not survey.components.visible.any():
         tasks = [(survey, *shape, effort, seed, chain) for chain in range(n_chains)]
-        fixed = survey.in_islands(shape[1])
+        fixed = survey.islands.first(shape[1])
         return Starts(np.array(runner.map("Finding starts", _start, tasks)), fixed, np.zeros_like(fixed))
     groups = [range(n_chains)[at : at + CHAINS_OF_A_TEACHER] for at in range(0, n_chains, CHAINS_OF_A_TEACHER)]
     found = runner.map("Finding starts", _guided, [(survey, survey.guide, shape[0], effort, seed, g) for g in groups])

@@ -18,10 +18,14 @@ from bison._fit.tally import Coarse, Labels
 from bison._run.tasks import Runner, stream
 from bison._sampler.target import Weights
 from bison._selection.halves import Halves
+from bison._starts.islands import is_clump
 from bison._starts.survey import Survey, survey
 from bison._starts.views import Effort
 
 EFFORT = Effort(tries=2, n_spots=8_000)
+
+CHECKED_SPOTS, CLEAR_COUNTS = 20_000, 5
+"""The spots read to check an island of pools, and the counts of its markers by which a single spot shows it."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,18 @@ class Found:
     """A mask of the labelled spots that expression puts elsewhere."""
 
 
+def _spots_bear_out(source: Source, in_pools: np.ndarray, markers: np.ndarray) -> bool:
+    """Whether, among the spots in an island's pools, those with its markers lie together."""
+    spots = np.flatnonzero(in_pools)[:CHECKED_SPOTS]
+    counts = np.concatenate([rows[:, markers].sum(axis=1) for _, rows in source.reader.sent(spots).chunks()])
+    size, graph = source.size[spots] + source.size[spots].mean() / 4, source.tissue.graph[spots][:, spots]
+    # Averaged with their neighbours, scattered cells would pass. Alone, sparse bins would not.
+    if np.average(counts, weights=counts + 1e-9) < CLEAR_COUNTS:
+        counts, size = counts + graph @ counts, size + graph @ size
+    share = counts / size
+    return is_clump(graph, share > np.average(share, weights=counts + 1e-9) / 3, np.ones(spots.size, bool))
+
+
 def survey_level(
     runner: Runner,
     source: Source,
@@ -87,6 +103,10 @@ def survey_level(
         source = replace(source, tissue=replace(tissue, batch=np.zeros_like(tissue.section)))
         panels = [replace(panel, section=np.zeros_like(panel.section)) for panel in panels]
         surveys = survey_all()
+    if panels[0].pooled and (islands := surveys[0].islands).markers:
+        kinds = np.r_[islands.kind, -1][pools.pool]
+        real = [_spots_bear_out(source, kinds == kind, genes[own]) for kind, own in enumerate(islands.markers)]
+        surveys[0] = replace(surveys[0], islands=islands.keeping(np.array(real)))
     if guide is not None:
         kept = surveys[0].supported | np.isin(np.arange(len(guide.names)), guide.labels)
         guide, surveys = guide.keeping(kept), [one.keeping(kept) for one in surveys]

@@ -1,6 +1,6 @@
 """Reading the coarse level in one pass: the pools' counts, from all spots and from each half of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -76,9 +76,10 @@ def read_panels(
         counts = sparse.csr_array((np.ones(taken.size, np.float32), place), (n_pools, rows.size)) @ stacked
         spots = halves.shown(half) & (row >= 0)
         sizes = np.bincount(pools.pool[spots], size[spots], n_pools).astype(float)
-        return as_panel(
+        made = as_panel(
             counts, pools.graph, pools.batch, sizes, counts_per_size, None if factors is None else factors[genes]
         )
+        return replace(made, pooled=pools.spots_in_a_pool > 1)
 
     return [panel(half) for half in (None, *range(halves.number))]
 

@@ -95,6 +95,6 @@ def warn_of_doubts(level: Level, ensemble: Ensemble, fit: Fit, n_islands: int) -
         )
     if survey.n_islands > n_islands:
         logger.info(
-            f"Small islands with markers of their own ({np.count_nonzero(survey.islands >= n_islands):,} "
+            f"Small islands with markers of their own ({np.count_nonzero(survey.islands.kind >= n_islands):,} "
             f"{'spots' if level.pools.are_spots else 'pools'}) got no domain. A larger `n_domains` would give them one."
         )

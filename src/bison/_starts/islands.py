@@ -3,6 +3,9 @@
 Averaging over a broad neighbourhood erases them, and a vote of chains outvotes them. So they are sought in the counts.
 """
 
+from dataclasses import dataclass
+from itertools import compress
+
 import numpy as np
 from scipy import sparse
 
@@ -22,13 +25,18 @@ TOGETHER = 0.45
 """The share of the members' neighbours that are members. Scattered cells of a rare type have less."""
 
 
+def _fold(panel: Panel) -> float:
+    """A pool dilutes an island that fills only part of it."""
+    return 0.6 * FOLD if panel.pooled else FOLD
+
+
 def _raised(counts: sparse.csr_array, panel: Panel, factor: np.ndarray) -> sparse.csr_array:
     """Spots by genes: 1 where a count is several times, and clearly, above what the spot's batch has."""
     spot = np.repeat(np.arange(counts.shape[0], dtype=np.int32), np.diff(counts.indptr))
     several = np.flatnonzero(counts.data > 1)
     spot, gene = spot[several], counts.indices[several]
     mean = panel.size[spot] * factor[panel.section[spot], gene]
-    high = counts.data[several] > np.maximum(0.7 * FOLD * mean, mean + 2.5 * np.sqrt(mean))
+    high = counts.data[several] > np.maximum(0.7 * _fold(panel) * mean, mean + 2.5 * np.sqrt(mean))
     return sparse.csr_array((np.ones(high.sum(), np.float32), (spot[high], gene[high])), counts.shape)
 
 
@@ -49,41 +57,64 @@ def _place(
 def _markers(
     counts: sparse.csr_array, raised: sparse.csr_array, panel: Panel, factor: np.ndarray, members: np.ndarray
 ) -> np.ndarray:
-    """The genes that are raised in many members, and `FOLD` times higher in them than in the rest."""
+    """The genes that are raised in many members, and several times higher in them than in the rest."""
     spots, size = np.flatnonzero(members), np.bincount(panel.section, panel.size)
     inside, expected = counts[spots].sum(axis=0), np.bincount(panel.section, panel.size * members) @ factor
     outside = (size @ factor - inside) / np.maximum(size @ factor - expected, TINY)
-    often = raised[spots].sum(axis=0) >= max(2, spots.size / 3)
-    return np.flatnonzero(often & (inside > FOLD * outside * expected))
+    often = raised[spots].sum(axis=0) >= max(min(2, spots.size), spots.size / 3)
+    return np.flatnonzero(often & (inside > _fold(panel) * outside * expected))
 
 
-def find_islands(counts: sparse.csr_array, panel: Panel, factor: np.ndarray) -> np.ndarray:
-    """Each spot's kind of island, from 0 for the clearest, or -1. `factor` gives the counts for a unit of size."""
-    free, graph, kind = panel.size > 0, panel.graph, np.full(panel.size.size, -1)
-    raised, around = _raised(counts, panel, factor), graph @ free.astype(np.float32)
-    shared = sparse.csr_array(raised * (graph @ raised))
-    promise = shared.sum(axis=1) / np.maximum(around, 2)
+@dataclass(frozen=True)
+class Islands:
+    """Kinds of island, from 0 for the clearest."""
+
+    kind: np.ndarray
+    """Each spot's, or -1."""
+    markers: tuple[np.ndarray, ...] = ()
+
+    def first(self, n_kinds: int) -> np.ndarray:
+        """A mask of the spots in this many kinds."""
+        return (self.kind >= 0) & (self.kind < n_kinds)
+
+    def keeping(self, kinds: np.ndarray) -> "Islands":
+        """With only the kinds in this mask."""
+        number = np.r_[np.where(kinds, np.cumsum(kinds) - 1, -1), -1]
+        return Islands(number[self.kind], tuple(compress(self.markers, kinds)))
+
+
+def is_clump(graph: sparse.csr_array, members: np.ndarray, visible: np.ndarray) -> bool:
+    """Whether these spots lie together."""
+    rows = graph[np.flatnonzero(members)]
+    return bool(members.sum() >= MIN_SPOTS and (rows @ members).sum() >= TOGETHER * max((rows @ visible).sum(), 1))
+
+
+def find_islands(counts: sparse.csr_array, panel: Panel, factor: np.ndarray) -> Islands:
+    """`factor` gives the counts for a unit of size. One pool may be an island, which its spots must then bear out."""
+    free, graph, kind, pooled = panel.size > 0, panel.graph, np.full(panel.size.size, -1), panel.pooled
+    raised, around = _raised(counts, panel, factor), np.maximum(graph @ free.astype(np.float32), 2)
+    shared = sparse.csr_array(raised if pooled else sparse.diags_array(1 / around) @ (raised * (graph @ raised)))
+    promise = shared.sum(axis=1)
+    found: list[np.ndarray] = []
     for _ in range(N_SEEDS):
         seed = int(promise.argmax())
         if promise[seed] < MIN_MARKERS / 2:
             break
-        members = np.arange(free.size) == seed
-        members |= (graph @ members > 0) & (raised @ shared[[seed]].toarray()[0].clip(0, 1) >= promise[seed] / 2) & free
+        members, like = np.arange(free.size) == seed, raised @ (shared[[seed]].toarray()[0] > 0) >= promise[seed] / 2
+        members |= like & free & (pooled | (graph @ members > 0))
         promise[members], used = 0, np.arange(0)
         for _ in range(4):
             markers = _markers(counts, raised, panel, factor, members)
             if markers.size < MIN_MARKERS or members.sum() > MAX_SHARE * free.sum():
                 break
             place, used = _place(counts, panel, factor, markers, members) * free, markers
-            members = (place > MEMBER) & (graph @ (place > MEMBER) > 0) | (place > 2 * MEMBER)
+            members = (place > MEMBER) & (pooled | (graph @ (place > MEMBER) > 0)) | (place > 2 * MEMBER)
         else:
             rim = (graph @ members > 0) & free & ~members
-            if (
-                MIN_SPOTS <= members.sum() <= MAX_SHARE * free.sum()
-                and np.count_nonzero(place[rim] > HALF_WAY) <= BETWEEN * rim.sum()
-                and (graph @ members)[members].sum() >= TOGETHER * max(around[members].sum(), 1)
-            ):
-                kind[members], free = kind.max() + 1, free & ~members
+            sharp = np.count_nonzero(place[rim] > HALF_WAY) <= BETWEEN * rim.sum()
+            if sharp and 0 < members.sum() <= MAX_SHARE * free.sum() and (pooled or is_clump(graph, members, free)):
+                kind[members], free = len(found), free & ~members
+                found.append(markers)
         # Another seed with the same genes would lead to the same place.
-        promise = np.minimum(promise, promise - shared[:, used].sum(axis=1) / np.maximum(around, 2)) * ~members
-    return kind
+        promise = (promise - shared[:, used].sum(axis=1)) * ~members
+    return Islands(kind, tuple(found))

@@ -13,7 +13,7 @@ from bison._arrays.sums import TINY
 from bison._starts.axes import levelling, principal_axes, reweighted, visible_walk
 from bison._starts.batches import Batches, batch_effects
 from bison._starts.components import Components, leading, project
-from bison._starts.islands import find_islands
+from bison._starts.islands import Islands, find_islands
 from bison._starts.markers import learnt_markers, supported
 from bison._starts.residuals import Residuals, residuals
 from bison._starts.scale import choose_scale
@@ -31,8 +31,7 @@ class Survey:
     scale: Scale
     gene_weight: np.ndarray
     batches: Batches
-    islands: np.ndarray
-    """Each spot's kind of island, from 0 for the clearest, or -1."""
+    islands: Islands
     guide: Guide | None
     marks: Components
     """For each named domain, its markers' mean residual."""
@@ -44,10 +43,6 @@ class Survey:
         """The domains that the user named."""
         return 0 if self.guide is None else len(self.guide.names)
 
-    def in_islands(self, n_kinds: int) -> np.ndarray:
-        """A mask of the spots in the clearest kinds of island."""
-        return (self.islands >= 0) & (self.islands < n_kinds)
-
     def keeping(self, named: np.ndarray) -> "Survey":
         """With only the named domains in this mask."""
         guide = None if self.guide is None else self.guide.keeping(named)
@@ -56,7 +51,7 @@ class Survey:
     @property
     def n_islands(self) -> int:
         """The kinds of island."""
-        return int(self.islands.max()) + 1
+        return len(self.islands.markers)
 
 
 def _without_batches(
@@ -81,7 +76,7 @@ def _without_batches(
 def survey(panel: Panel, guide: Guide | None, scale: Scale | None, spatial: bool, rng: np.random.Generator) -> Survey:
     """Survey the spots of positive size. The `guide` is in terms of the panel's spots and genes."""
     (n_spots, n_genes), visible, walk = panel.shape, panel.size > 0, lazy_walk(panel.graph)
-    nowhere = np.full(n_spots, -1)
+    nowhere = Islands(np.full(n_spots, -1))
     n_named = 0 if guide is None else len(guide.names)
     if np.count_nonzero(np.diff(panel.rows.indptr)) < 2:
         zeros = (np.zeros((n_spots, width), np.float32) for width in (1, n_named))

@@ -120,7 +120,7 @@ class RowReader:
         rows, matrix = self._rows(spots), self.counts.matrix
         if not self.remote:
             return rows
-        if sparse.issparse(matrix) or isinstance(matrix, np.ndarray) or on_cluster(matrix):
+        if self.counts.in_memory or on_cluster(matrix):
             return self.sent(spots)
         return replace(rows, matrix=_by_path(matrix), elsewhere=True)
 
