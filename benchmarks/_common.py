@@ -83,6 +83,24 @@ def region_f1(annotation: Any, labels: Any) -> pd.Series:
     return scores
 
 
+def scores(annotation: Any, labels: Any) -> dict[str, float]:
+    """ARI and region F1."""
+    return {"ARI": ari(annotation, labels), "F1": float(region_f1(annotation, labels).mean())}
+
+
+def by_platform(runs: pd.DataFrame, method: str = "method") -> pd.DataFrame:
+    """Methods by platforms, and all sections: the mean ARI and region F1."""
+    runs = pd.concat([runs.assign(platform=runs["section"].map(PLATFORMS)), runs.assign(platform="All 14")])
+    return paired(runs, method, "platform")
+
+
+def paired(runs: pd.DataFrame, rows: str, columns: str) -> pd.DataFrame:
+    """Mean ARI / mean region F1, in the order in which the runs come."""
+    means = runs.groupby([rows, columns])[["ARI", "F1"]].mean()
+    cells = means["ARI"].map("{:.2f}".format) + " / " + means["F1"].map("{:.2f}".format)
+    return cells.unstack().loc[runs[rows].unique(), runs[columns].unique()]
+
+
 def _run(function: Callable[..., dict[str, Any]], case: dict[str, Any]) -> dict[str, Any]:
     logging.getLogger("bison").setLevel(logging.WARNING)
     with warnings.catch_warnings():
@@ -91,7 +109,10 @@ def _run(function: Callable[..., dict[str, Any]], case: dict[str, Any]) -> dict[
 
 
 def resumable(
-    name: str, function: Callable[..., dict[str, Any]], cases: list[dict[str, Any]], n_jobs: int = 2
+    name: str,
+    function: Callable[..., dict[str, Any]],
+    cases: list[dict[str, Any]],
+    n_jobs: int = int(os.environ.get("BISON_JOBS", "2")),
 ) -> pd.DataFrame:
     """One row for each case: its arguments and what `function` returns. Finished cases come from the cache."""
     CACHE.mkdir(exist_ok=True)

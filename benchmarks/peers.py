@@ -31,8 +31,8 @@ def _mixture(points: np.ndarray, n_domains: int, seed: int) -> np.ndarray:
     return GaussianMixture(n_domains, covariance_type="tied", n_init=3, random_state=seed).fit_predict(points)
 
 
-def banksy(counts: AnnData, n_domains: int, seed: int) -> np.ndarray:
-    """λ = 0.2 for spots and 0.8 for cells, 20 components, a tied Gaussian mixture."""
+def banksy_features(counts: AnnData, seed: int) -> np.ndarray:
+    """λ = 0.2 for spots and 0.8 for cells, 20 components."""
     from banksy.embed_banksy import generate_banksy_matrix
     from banksy.initialize_banksy import initialize_banksy
 
@@ -43,7 +43,12 @@ def banksy(counts: AnnData, n_domains: int, seed: int) -> np.ndarray:
     with contextlib.redirect_stdout(io.StringIO()):
         graphs = initialize_banksy(adata, ("x", "y", "spatial"), 18 if _is_spots(counts) else 15, **quiet)
         _, matrix = generate_banksy_matrix(adata, graphs, [0.2 if _is_spots(counts) else 0.8], 1, verbose=False)
-    return _mixture(PCA(20, random_state=seed).fit_transform(np.nan_to_num(matrix.X)), n_domains, seed)
+    return PCA(20, random_state=seed).fit_transform(np.nan_to_num(matrix.X))
+
+
+def banksy(counts: AnnData, n_domains: int, seed: int) -> np.ndarray:
+    """A tied Gaussian mixture on its features."""
+    return _mixture(banksy_features(counts, seed), n_domains, seed)
 
 
 def _components(counts: AnnData, seed: int) -> AnnData:

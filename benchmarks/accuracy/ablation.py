@@ -1,55 +1,70 @@
 """The robust model with one part taken out."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 
-from bison._domains import short_chains as robust
-from bison._domains import weights
-from bison._domains.ensemble import Ensemble
-from bison._fit import robust as fit
+from benchmarks._common import by_platform, fit, load, n_annotated, resumable, scores
+from benchmarks.accuracy.hard import HARD, hard
+from benchmarks.accuracy.sections import cases
+from bison._domains import short_chains, starts, weights
+from bison._domains.ensemble import Ensemble, pool_by_vote
 from bison._sampler.pooling import consensus
-from bison._starts import embedding, mixture
-from bison._starts.views import VIEWS
+from bison._starts import residuals, survey, unguided
+from bison._starts.islands import Islands
+
+CASES = {
+    "Shallow patch": "A patch with a fifth",
+    "Five layers": "Five layers alone",
+    "Islands": "Five islands of 7 spots (their F1)",
+    "Lobules": "Lobules",
+}
 
 
-def _starts_alone(*arguments: Any) -> tuple[Ensemble, Any]:
-    ensemble, fixed = robust.sample_domains(*arguments)
-    starts = np.array(arguments[-1])
-    return replace(ensemble, domain=consensus(starts, int(starts.max()) + 1)), fixed
+def _starts_alone(records: Any, begun: np.ndarray, named: int) -> Ensemble:
+    return replace(pool_by_vote(records, begun, named), domain=consensus(begun, int(begun.max()) + 1))
 
 
-def _all_chains(records: list[Any], burn_in: int, n_domains: int, pool: Any = robust.pool_by_vote) -> Ensemble:
-    every = consensus(np.array([record.domains[-1] for record in records]), n_domains)
-    return replace(pool(records, burn_in, n_domains), domain=every)
-
-
-def _plain_axes(panel: Any, visible: np.ndarray, spatial: bool, rng: np.random.Generator) -> embedding.Embedding:
-    return replace(embedding.embed(panel, visible, False, rng), spatial=spatial)
+def _no_depth(*arguments: np.ndarray, tables: Any = residuals._tables) -> list[np.ndarray]:
+    """The expectations of the average spot, at every depth."""
+    mass = arguments[2].ravel() / arguments[2].sum()
+    return [np.tile(mass @ table, (mass.size, 1)).astype(np.float32) for table in tables(*arguments)]
 
 
 PATCHES = {
-    "starts alone": (fit, "sample_domains", _starts_alone),
-    "all chains pooled": (robust, "pool_by_vote", _all_chains),
-    "no gene weights": (weights, "pearson_dispersion", lambda _, factor: np.ones(factor.shape[1])),
+    "starts alone": (short_chains, "pool_by_vote", _starts_alone),
+    "chains alone": (
+        short_chains,
+        "pool_by_vote",
+        lambda records, begun, named: pool_by_vote(records, begun[:0], named),
+    ),
+    "depth left in": (residuals, "_tables", _no_depth),
+    "no levelling": (survey, "levelling", lambda axes, _: np.ones(len(axes.vectors))),
+    "no islands": (survey, "find_islands", lambda counts, *_: Islands(np.full(counts.shape[0], -1))),
+    "plain views only": (starts, "view_of", lambda *chain: replace(unguided.view_of(*chain), form="plain")),
     "no spot weights": (weights, "spot_weights", lambda _, visible: visible.astype(float)),
-    "plain PCA": (fit, "embed", _plain_axes),
-    "no unit-length views": (robust, "VIEWS", tuple(replace(view, directions=False) for view in VIEWS)),
-    "no ridge": (mixture.fit_mixture, "__defaults__", (None, 0.0)),
 }
-ARGUMENTS = {"one chain": {"n_chains": 1}, "h = 1": {"smoothing": 1.0}}
-VARIANTS = [*PATCHES, *ARGUMENTS]
+ARGUMENTS = {"bison": {}, "always broad": {"scale": "broad"}, "one chain": {"n_chains": 1}}
 
 
-@contextmanager
-def without(variant: str) -> Iterator[dict[str, Any]]:
-    """Change the model for the length of the block, and give the arguments that go with the change."""
-    if variant in PATCHES:
-        with patch.object(*PATCHES[variant]):
-            yield {}
-    else:
-        yield ARGUMENTS[variant]
+def without(section: str, method: str, seed: int) -> dict[str, Any]:
+    options = {"n_groups": 2} | ARGUMENTS.get(method, {})
+    with ExitStack() as stack:
+        if method in PATCHES:
+            stack.enter_context(patch.object(*PATCHES[method]))
+        if section in CASES:
+            return hard(CASES[section], next(iter(HARD[CASES[section]])), seed, **options)
+        adata = load(section)
+        return scores(adata.obs["annotation"], fit(adata, n_annotated(adata), rng=seed, **options).obs["bison_domain"])
+
+
+def tables() -> dict[str, pd.DataFrame]:
+    variants = ["bison", *PATCHES, *list(ARGUMENTS)[1:]]
+    table = by_platform(resumable("accuracy_ablation", without, cases(*variants, seeds=range(2))))
+    hard_cases = [{"section": name, "method": one, "seed": s} for one in variants for name in CASES for s in range(2)]
+    runs = resumable("accuracy_ablation", without, hard_cases)
+    return {"ablation": table.join(runs.pivot_table("score", "method", "section")[list(CASES)]).rename_axis("Variant")}

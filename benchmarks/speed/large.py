@@ -50,7 +50,7 @@ def cohorts(folder: Path) -> dict[str, pd.DataFrame]:
     """Joint fits of 4, 16 and 40 sections; the last also on a cluster that cannot hold them and loses a worker."""
     path, runs, joint = folder / "cohort.h5ad", {}, {"n_domains": 10, "library_key": "section"}
     for number in (4, 16, 40):
-        size = {"counts": simulate(path, **HARD | {"n_spots": number * SECTION, "n_sections": number, "depth": 600})}
+        size = {"counts": simulate(path, **HARD | {"n_spots": number * SECTION, "n_sections": number, "depth": 1000})}
         runs[f"{number} sections on disk"] = one_fit(path, backed=True, **joint) | size
         if number == 16:
             runs["16 sections in memory"] = one_fit(path, **joint) | size

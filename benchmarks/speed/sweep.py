@@ -26,14 +26,20 @@ def _compare(adata: AnnData, n_domains: int, n_groups: int, n_sweeps: int) -> di
     unset = dict.fromkeys(["n_domains", "n_groups", "smoothing", "priors", "n_chains", "n_iter", "burn_in"])
     settings, rng = read_settings(model="published", fdr=0.05, rng=0, **unset), np.random.default_rng(0)
     reading = read_tissue(
-        Source(adata, None, None), layer=None, spatial_key="spatial", connectivity_key=None, size_factors=None
+        Source(adata, None, "spatial", None, False),
+        layer=None,
+        connectivity_key=None,
+        batch_key=None,
+        size_factors=None,
+        aside=None,
     )
     panel = make_panel(reading.tissue, np.arange(adata.n_vars), None, all_genes=False)
-    target = make_target(panel, published_weights(panel, settings), settings.priors, n_domains)
+    target = make_target(panel, published_weights(panel, settings.sampling), settings.priors, n_domains)
     state = search(target, settings.priors, embed(panel, panel.size > 0, True, rng), n_groups, 4, rng, 0.0)
     counts, vector = adata.X.astype(np.float64), rng.random(adata.n_vars)
     sweep = (
-        np.median(timeit.repeat(lambda: advance(target, state, rng, range(n_sweeps)), number=1, repeat=7)) / n_sweeps
+        np.median(timeit.repeat(lambda: advance(target, state, rng, range(n_sweeps), long=True), number=1, repeat=7))
+        / n_sweeps
     )
     product = np.median(timeit.repeat(lambda: counts @ vector, number=n_sweeps, repeat=7)) / n_sweeps
     return {"Sweep, ms": f"{sweep * 1e3:.3g}", "Product, ms": f"{product * 1e3:.3g}", "Ratio": sweep / product}

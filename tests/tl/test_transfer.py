@@ -130,3 +130,10 @@ def test_sections_of_one_batch_are_labelled_together(sections):
     assert accuracy(labelled, reference) > 0.97
     params = labelled.uns["bison"]["params"]
     assert (params["batch_key"], len(params["smoothing"])) == ("slide", 2)
+
+
+def test_small_batches_are_warned_of():
+    adata = bison.tl.bicluster(bison.datasets.tissue(600, 60, 3, 2), 3, 2, n_chains=2, copy=True)
+    adata.obs["core"] = (adata.obsm["spatial"][:, 0].argsort().argsort() // 100).astype(str)
+    with pytest.warns(UserWarning, match="batches are small.*`batch_key`"):
+        bison.tl.transfer(adata, adata, batch_key="core", copy=True)

@@ -32,12 +32,18 @@ def _gene_type(n_genes: int) -> type[np.unsignedinteger]:
 
 def narrowed(matrix: sparse.csr_array) -> Compressed:
     """A copy with two bytes for each gene and each count, where they fit."""
-    whole = matrix.data.max(initial=0) < 2**16 and np.array_equal(matrix.data, np.rint(matrix.data))
+    whole = matrix.data.max(initial=0) < 2**16 and np.array_equal(matrix.data, matrix.data.astype(np.uint16))
     return Compressed(
         matrix.indptr.astype(np.int64),
         matrix.indices.astype(_gene_type(matrix.shape[1])),
         matrix.data.astype(np.uint16 if whole else np.float32),
     )
+
+
+def widened(rows: Compressed, n_genes: int) -> sparse.csr_array:
+    """A copy as a SciPy matrix in single precision."""
+    arrays = rows.values.astype(np.float32), rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
+    return sparse.csr_array(arrays, (rows.indptr.size - 1, n_genes))
 
 
 @compiled()
@@ -92,7 +98,9 @@ def transposed(rows: Compressed, n_genes: int) -> Compressed:
     """The same counts, gene by gene. A gene has a run for each stripe, whose spots are counted from its first."""
     stripes = n_stripes(rows.indptr.size - 1)
     if stripes == 1:
-        by_gene = sparse.csr_array((rows.values, rows.indices, rows.indptr), (rows.indptr.size - 1, n_genes)).tocsc()
+        by_gene = sparse.csr_array(
+            (rows.values, rows.indices, rows.indptr.astype(np.int32)), (rows.indptr.size - 1, n_genes)
+        ).tocsc()
         return Compressed(by_gene.indptr.astype(np.int64), by_gene.indices.astype(np.uint16), by_gene.data)
     indptr = np.zeros(n_genes * stripes + 1, np.int64)
     columns = Compressed(indptr, np.empty(rows.values.size, np.uint16), np.empty_like(rows.values))

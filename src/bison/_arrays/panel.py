@@ -40,13 +40,6 @@ class Panel:
         """The number of sections."""
         return int(self.section.max()) + 1
 
-    def matrix(self) -> sparse.csr_array:
-        """The counts, spots by genes, in single precision."""
-        indptr, genes, values = self.rows
-        return sparse.csr_array(
-            (values.astype(np.float32), genes.astype(np.int32), indptr.astype(np.int32)), self.shape
-        )
-
     def restore(self, values: np.ndarray) -> np.ndarray:
         """Values with spots along the last axis, back in the tissue's order."""
         restored = np.empty_like(values)

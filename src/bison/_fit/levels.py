@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from bison._arrays.compressed import Compressed, narrowed, widened
 from bison._arrays.inputs import CountSource, Guide, Tissue
 from bison._arrays.panel import Panel, as_panel
 from bison._arrays.parts import Reader, over_parts
@@ -40,21 +41,42 @@ class Source:
 
 def _pooled(
     counts: CountSource, row: np.ndarray, weight: np.ndarray, genes: np.ndarray
-) -> tuple[np.ndarray, sparse.csr_array]:
+) -> tuple[np.ndarray, Compressed]:
     """The rows that these spots add to, and their sums. A spot whose row is negative is left out."""
     rows = np.unique(row[row >= 0])
     sums = sparse.csr_array((rows.size, genes.size), dtype=np.float32)
     for spots, chunk in counts.chunks():
         part = chunk if genes.size == chunk.shape[1] else chunk[:, genes]
-        if (weight[spots] < 1).any():
+        values = part.data.astype(np.float32)
+        for deep in np.flatnonzero(weight[spots] < 1):
             # Rounded, so that whole counts stay in two bytes.
-            scale = np.repeat(weight[spots], np.diff(part.indptr))
-            values = np.where(scale < 1, np.rint(part.data * scale), part.data)
-            part = sparse.csr_array((values, part.indices, part.indptr), part.shape)
+            own = slice(*part.indptr[deep : deep + 2])
+            values[own] = np.rint(values[own] * weight[spots][deep])
         kept = np.flatnonzero(row[spots] >= 0)
-        place = np.searchsorted(rows, row[spots][kept]).astype(np.int32), kept.astype(np.int32)
-        sums += (sparse.csr_array((np.ones(kept.size), place), (rows.size, part.shape[0])) @ part).astype(np.float32)
-    return rows, sums
+        sums += _adding(np.searchsorted(rows, row[spots][kept]), kept, (rows.size, part.shape[0])) @ sparse.csr_array(
+            (values, part.indices, part.indptr), part.shape
+        )
+    return rows, narrowed(sums)
+
+
+def _adding(to: np.ndarray, source: np.ndarray, shape: tuple[int, int]) -> sparse.csr_array:
+    """The matrix that adds each row in `source` to its row in `to`."""
+    return sparse.csr_array((np.ones(to.size, np.float32), (to.astype(np.int32), source.astype(np.int32))), shape)
+
+
+def _gathered(
+    found: list[tuple[np.ndarray, Compressed]], shape: tuple[int, int], n_halves: int, half: int | None
+) -> sparse.csr_array:
+    """The pools' counts in one half, from the parts' sums by pool and side."""
+    pools, blocks = [], []
+    for rows, sums in found:
+        taken = np.flatnonzero(Halves(rows // shape[0], n_halves).shown(half))
+        own, place = np.unique(rows[taken] % shape[0], return_inverse=True)
+        pools.append(own)
+        blocks.append(_adding(place, taken, (own.size, rows.size)) @ widened(sums, shape[1]))
+    stacked, pool = sparse.vstack(blocks, "csr"), np.concatenate(pools)
+    del blocks
+    return _adding(pool, np.arange(pool.size), (shape[0], pool.size)) @ stacked
 
 
 def read_panels(
@@ -66,19 +88,15 @@ def read_panels(
     found = over_parts(
         runner, source.reader, "Reading counts", _pooled, source.parts, lambda s: (row[s], source.weight[s], genes)
     )
-    rows, stacked = np.concatenate([part[0] for part in found]), sparse.vstack([part[1] for part in found], "csr")
-    del found
-    counts_per_size = source.tissue.counts.spot_totals.sum() / source.size.sum()
+    counts_per_size, factors = (
+        source.tissue.counts.spot_totals.sum() / source.size.sum(),
+        None if factors is None else factors[genes],
+    )
 
     def panel(half: int | None) -> Panel:
-        taken = np.flatnonzero(Halves(rows // n_pools, halves.number).shown(half)).astype(np.int32)
-        place = (rows[taken] % n_pools).astype(np.int32), taken
-        counts = sparse.csr_array((np.ones(taken.size, np.float32), place), (n_pools, rows.size)) @ stacked
-        spots = halves.shown(half) & (row >= 0)
+        spots, counts = halves.shown(half) & (row >= 0), _gathered(found, (n_pools, genes.size), halves.number, half)
         sizes = np.bincount(pools.pool[spots], size[spots], n_pools).astype(float)
-        made = as_panel(
-            counts, pools.graph, pools.batch, sizes, counts_per_size, None if factors is None else factors[genes]
-        )
+        made = as_panel(counts, pools.graph, pools.batch, sizes, counts_per_size, factors)
         return replace(made, pooled=pools.spots_in_a_pool > 1)
 
     return [panel(half) for half in (None, *range(halves.number))]

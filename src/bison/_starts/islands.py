@@ -12,6 +12,7 @@ from scipy import sparse
 from bison._arrays.panel import Panel
 from bison._arrays.sums import TINY
 
+BLOCK_VALUES = 500_000
 MAX_SHARE, MIN_SPOTS, N_SEEDS = 0.08, 3, 8
 
 FOLD, MIN_MARKERS = 5.0, 5
@@ -32,12 +33,15 @@ def _fold(panel: Panel) -> float:
 
 def _raised(counts: sparse.csr_array, panel: Panel, factor: np.ndarray) -> sparse.csr_array:
     """Spots by genes: 1 where a count is several times, and clearly, above what the spot's batch has."""
-    spot = np.repeat(np.arange(counts.shape[0], dtype=np.int32), np.diff(counts.indptr))
-    several = np.flatnonzero(counts.data > 1)
-    spot, gene = spot[several], counts.indices[several]
-    mean = panel.size[spot] * factor[panel.section[spot], gene]
-    high = counts.data[several] > np.maximum(0.7 * _fold(panel) * mean, mean + 2.5 * np.sqrt(mean))
-    return sparse.csr_array((np.ones(high.sum(), np.float32), (spot[high], gene[high])), counts.shape)
+    height, blocks = max(BLOCK_VALUES * counts.shape[0] // max(counts.nnz, 1), 1), []
+    for start in range(0, counts.shape[0], height):
+        rows = counts[start : start + height].copy()
+        spot = start + np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+        mean = panel.size[spot] * factor[panel.section[spot], rows.indices]
+        rows.data[:] = rows.data > np.maximum(0.7 * _fold(panel) * mean, mean + 2.5 * np.sqrt(mean)).clip(1)
+        rows.eliminate_zeros()
+        blocks.append(rows.copy())
+    return sparse.csr_array(sparse.vstack(blocks, "csr"))
 
 
 def _place(

@@ -98,6 +98,18 @@ def _tables(depths: np.ndarray, shares: np.ndarray, mass: np.ndarray, total: np.
     return [values.reshape(-1, genes.size) for values in (expected, slope)]
 
 
+def _logs(counts: sparse.csr_array, scale: np.ndarray) -> tuple[np.ndarray | sparse.csr_array, np.ndarray]:
+    """The logs of the scaled counts, and each gene's sum of their squares."""
+    if scale.size * counts.shape[1] <= MAX_DENSE:
+        logs = counts.toarray()
+        np.log1p(np.multiply(logs, scale[:, None], out=logs), out=logs)
+        return logs, np.einsum("ij,ij->j", logs, logs)
+    values = np.repeat(scale, np.diff(counts.indptr))
+    np.log1p(np.multiply(values, counts.data, out=values), out=values)
+    squares = sparse.csr_array((values**2, counts.indices, counts.indptr), counts.shape)
+    return sparse.csr_array((values, counts.indices, counts.indptr), counts.shape), squares.sum(axis=0)
+
+
 def residuals(counts: sparse.csr_array, depth: np.ndarray, batch: np.ndarray, shares: np.ndarray) -> Residuals:
     """Residuals from the genes' `shares` of each batch's counts. Spots of depth 0 are hidden, and have none."""
     visible = np.flatnonzero(depth > 0)
@@ -111,11 +123,7 @@ def residuals(counts: sparse.csr_array, depth: np.ndarray, batch: np.ndarray, sh
         shape=(depth.size, len(shares) * N_KNOTS),
     )
     scale = np.divide(LIBRARY, depth, out=np.zeros(depth.size), where=depth > 0).astype(np.float32)
-    values = np.log1p(counts.data * np.repeat(scale, np.diff(counts.indptr)), dtype=np.float32)
-    logs = sparse.csr_array((values, counts.indices, counts.indptr), counts.shape)
-    squares = np.ones(depth.size, np.float32) @ sparse.csr_array((values**2, logs.indices, logs.indptr), logs.shape)
-    if depth.size * counts.shape[1] <= MAX_DENSE:
-        logs = logs.toarray()
+    logs, squares = _logs(counts, scale)
     by_knot = knots.T @ logs
     by_knot = by_knot.toarray() if sparse.issparse(by_knot) else by_knot
     expected, slope = _tables(np.exp(grid), shares, knots.sum(axis=0).reshape(len(shares), -1), by_knot.sum(axis=0))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from bison._arrays.averaging import lazy_walk
+from bison._arrays.compressed import widened
 from bison._arrays.factors import common_factors
 from bison._arrays.inputs import Guide, Scale
 from bison._arrays.panel import Panel
@@ -85,7 +86,7 @@ def survey(panel: Panel, guide: Guide | None, scale: Scale | None, spatial: bool
             blank, scale or "broad", np.ones(n_genes), Batches(), nowhere, guide, marks, np.ones(n_named, bool)
         )
     alone = sparse.diags_array(visible.astype(np.float32), format="csr")
-    over, counts = visible_walk(walk, visible) if spatial else alone, panel.matrix()
+    over, counts = visible_walk(walk, visible) if spatial else alone, widened(panel.rows, n_genes)
     found, shares, batches = _without_batches(panel, counts, over, rng)
     axes, factor = principal_axes(found, over, RANK, ROUNDS, rng), shares * panel.counts_per_size
     if scale is None:

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from bison._arrays.result import Signature
-from bison._messages import logger
+from bison._messages import logger, warn
 from bison._read import arguments
 from bison._read.counts.background import warn_of_background
 from bison._read.counts.features import find_aside
@@ -20,6 +20,8 @@ from bison._store.keys import Keys
 from bison._store.provenance import reading_fields, reading_params
 from bison._store.stored import read_fit
 from bison._store.write import check_table_key, check_writable, write
+
+_SMALL_BATCH = 200
 
 
 def transfer(
@@ -117,6 +119,11 @@ def transfer(
     )
     own, theirs = shared_genes(names, reading.counts.gene_totals > 0, fitted)
     signature = Signature(*(np.asarray(stored[name])[theirs] for name in ("rates", "weights", "totals")))
+    if (sizes := np.bincount(reading.tissue.batches)).size > 1 and np.median(sizes) < _SMALL_BATCH:
+        warn(
+            f"The batches are small (a median of {np.median(sizes):.0f} spots), so each one's gene factors may absorb "
+            "its domains. If they are cores or fields of one slide, name the slides with `batch_key`."
+        )
     group = np.append(fit.groups.codes, -1)[positions(names, every)]
 
     from bison._fit.transfer import Reference, transfer
