@@ -112,7 +112,7 @@ def resumable(
     name: str,
     function: Callable[..., dict[str, Any]],
     cases: list[dict[str, Any]],
-    n_jobs: int = int(os.environ.get("BISON_JOBS", "2")),
+    n_jobs: int = 2,
 ) -> pd.DataFrame:
     """One row for each case: its arguments and what `function` returns. Finished cases come from the cache."""
     CACHE.mkdir(exist_ok=True)

@@ -6,13 +6,27 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from scipy import sparse
+from sklearn.cluster import KMeans
+from sklearn.decomposition import TruncatedSVD
 
 import bison
 from benchmarks._common import PLATFORMS, SEEDS, ari, fit, load, n_annotated, publish, resumable
-from benchmarks.peers import cluster_then_test
+from benchmarks.peers import cluster_then_test, prepare
 
 SECTIONS = [*PLATFORMS, "xenium_mouse_brain"]
-N_SHUFFLES, N_SHUFFLES_OF_OTHERS, N_PLANTED = 10, 2, 500
+N_SHUFFLES, N_SHUFFLES_OF_OTHERS, N_PLANTED = 6, 2, 500
+
+
+def _from_clusters(adata: AnnData, n_clusters: int, guide: str, seed: int) -> Any:
+    """Guidance that dips twice: every spot's cluster by its own expression, or each cluster's top five genes."""
+    logs = prepare(adata)
+    clusters = KMeans(n_clusters, n_init=1, random_state=seed).fit_predict(
+        TruncatedSVD(20, random_state=seed).fit_transform(logs.X)
+    )
+    if guide == "labels":
+        return clusters
+    rise = {str(k): np.asarray(logs.X[clusters == k].mean(axis=0) - logs.X.mean(axis=0)).ravel() for k in set(clusters)}
+    return {name: adata.var_names[logs.var_names.astype(int)[values.argsort()[-5:]]] for name, values in rise.items()}
 
 
 def shuffled(section: str, method: str, seed: int) -> dict[str, Any]:
@@ -22,6 +36,12 @@ def shuffled(section: str, method: str, seed: int) -> dict[str, Any]:
     n_domains = n_annotated(adata) or 15
     if method == "cluster, then test":
         return {"share": cluster_then_test(adata, n_domains, seed) / adata.n_vars}
+    if method in ("labels", "markers"):
+        return {
+            "share": fit(adata, rng=seed, **{method: _from_clusters(adata, n_domains, method, seed)})
+            .var["bison_dg"]
+            .mean()
+        }
     if method == "published":
         var = fit(adata, n_domains, 3, model="published", n_iter=400, rng=seed).var
         return {"share": var["bison_dg"][var["bison_fitted"]].mean()}
@@ -72,7 +92,7 @@ def _listed(values: pd.Series) -> str:
 
 def shuffle_table() -> pd.DataFrame:
     repeats = {"default": N_SHUFFLES, "K given": N_SHUFFLES // 2} | dict.fromkeys(
-        ["published", "cluster, then test"], N_SHUFFLES_OF_OTHERS
+        ["labels", "markers", "published", "cluster, then test"], N_SHUFFLES_OF_OTHERS
     )
     cases = [
         {"section": name, "method": method, "seed": seed}

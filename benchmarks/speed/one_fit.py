@@ -20,7 +20,7 @@ import bison
 
 
 def _peak() -> float:
-    """This program's largest resident memory in GB, on Linux. Unlike `getrusage`, it does not inherit its parent's."""
+    """The largest resident memory in GB, on Linux. Unlike that of `getrusage`, it is not inherited from the parent."""
     status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
     return int(status["VmHWM"].split()[0]) * 1024 / 1e9
 

@@ -21,7 +21,7 @@ AGAINST_THE_POOLS = 8.0
 STRENGTH = 8.0
 """The pull of all of a spot's neighbours. The pools have settled the large shapes, so it need only hold off speckle."""
 
-NO_DISSENT = 255
+CLEARLY, NO_DOMAIN = 3.0, 255
 
 
 @dataclass(frozen=True)
@@ -42,24 +42,27 @@ class Opinion:
     """What the coarse level says of some pools, with one more row, of no opinion, for spots outside the sample."""
 
     nearby: np.ndarray
-    """Pools by domains: the shares of each pool and its neighbours."""
-    dissent: np.ndarray
-    """Pools by `N_DRAWS`: a draw's domain where the estimate has it nowhere near, and else `NO_DISSENT`."""
+    """Pools by `HOPS` by domains: the shares of each pool and its neighbours, in the draws that a chain is dealt."""
+    draws: np.ndarray
+    """Pools by `N_DRAWS`: the draws of their domains."""
+    insists: np.ndarray
+    """Whether the estimate has a draw's domain nowhere near. That draw does not shift a border: it cuts another way."""
 
     def __getitem__(self, pools: np.ndarray) -> "Opinion":
-        return Opinion(self.nearby[pools], self.dissent[pools])
+        return Opinion(self.nearby[pools], self.draws[pools], self.insists[pools])
 
 
 def opinion_of(graph: sparse.csr_array, domain: np.ndarray, draws: np.ndarray) -> Opinion:
     """From the pools' estimate and the draws aligned to it."""
     n_domains, walk = int(domain.max()) + 1, lazy_walk(graph)
-    member = np.eye(n_domains, dtype=np.float32)[domain]
-    around = walk @ member
-    draws = draws[np.linspace(0, len(draws) - 1, N_DRAWS).round().astype(int)].T
-    dissent = np.where(np.take_along_axis(around, draws, axis=1) > 0, NO_DISSENT, draws).astype(np.uint8)
+    draws = draws[np.linspace(0, len(draws) - 1, N_DRAWS).round().astype(int)]
+    dealt = [shares(some, n_domains).astype(np.float32) for some in np.split(draws, len(HOPS))]
+    nearby = np.stack([(own + walk @ own) / 2 for own in dealt], axis=1)
+    insists = np.take_along_axis(walk @ np.eye(n_domains, dtype=np.float32)[domain], draws.T, axis=1) == 0
     return Opinion(
-        np.vstack([(member + around) / 2, np.full(n_domains, 1 / n_domains, np.float32)]),
-        np.vstack([dissent, np.full(N_DRAWS, NO_DISSENT, np.uint8)]),
+        np.vstack([nearby, np.full_like(nearby[:1], 1 / n_domains)]),
+        np.vstack([draws.T, np.full(N_DRAWS, NO_DOMAIN, np.uint8)]),
+        np.vstack([insists, np.zeros(N_DRAWS, bool)]),
     )
 
 
@@ -86,22 +89,35 @@ def refine(
     fits: np.ndarray,
     graph: sparse.csr_array,
     opinion: Opinion,
+    pool: np.ndarray,
     given: np.ndarray,
     rates: Rates,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The spots' domains, `N_DRAWS` draws of them, and the h used. Spots keep a `given` label that is not negative."""
     walk, degree, fixed = lazy_walk(graph), max(graph.nnz / len(fits), 1), given >= 0
-    prior = np.log(walk @ (walk @ opinion.nearby) + np.float32(np.exp(-AGAINST_THE_POOLS)))
     some = slice(None, None, max(len(fits) // 10_000, 1))
-    dispersion = _dispersion(fits[some], prior[some].argmax(axis=1))
+    dispersion = _dispersion(fits[some], opinion.nearby[pool[some]].sum(axis=1).argmax(axis=1))
     h = STRENGTH * dispersion / degree if rates.smoothing is None else rates.smoothing
     chains, around = [], fits
-    for hops in HOPS:
+    for chain, hops in enumerate(HOPS):
+        prior = np.log(walk @ (walk @ opinion.nearby[pool, chain]) + np.float32(np.exp(-AGAINST_THE_POOLS)))
         around = walk @ around if h > 0 else fits
         start = (prior + around * np.float32((1 + degree * hops) / dispersion)).argmax(axis=1)
         start = np.where(fixed, given, start)
         chains.append(sample_potts(graph, fits, start, h, range(SWEEPS - 1, SWEEPS), rng, fixed)[0])
     draws = np.array(chains * (N_DRAWS // len(HOPS)))
-    np.copyto(draws, opinion.dissent.T, where=(opinion.dissent.T != NO_DISSENT) & ~fixed)
-    return (shares(draws, fits.shape[1]) + 1e-3 * prior).argmax(axis=1).astype(np.uint8), draws, h
+    domain = (shares(draws, fits.shape[1]) + 1e-3 * opinion.nearby.mean(axis=1)[pool]).argmax(axis=1).astype(np.uint8)
+    evidence = around * np.float32((1 + degree * HOPS[-1]) / dispersion)
+    for at, draw in enumerate(draws):
+        # A draw keeps its pool's domain unless the counts around the spot speak clearly against it.
+        theirs = opinion.draws[pool, at]
+        spots = np.flatnonzero((theirs != domain) & (theirs != NO_DOMAIN) & ~fixed)
+        against = evidence[spots, domain[spots]] - evidence[spots, theirs[spots]]
+        spots = spots[(against < CLEARLY) | opinion.insists[pool[spots], at]]
+        draw[spots] = theirs[spots]
+    return (
+        (shares(draws, fits.shape[1]) + 1e-3 * np.eye(fits.shape[1])[domain]).argmax(axis=1).astype(np.uint8),
+        draws,
+        h,
+    )

@@ -132,7 +132,7 @@ def _to_refine(level: Level, weights: Weights, domain: np.ndarray, draws: np.nda
     given = np.full(pool.size, -1, np.int16) if level.guide is None else level.guide.labels.astype(np.int16)
     # One spot of each domain's surest pool keeps its label, so that no domain is lost.
     for label in np.setdiff1d(domain, given):
-        surest = (opinion.nearby[:-1, label] * (domain == label)).argmax()
+        surest = (opinion.nearby[:-1, :, label].sum(axis=1) * (domain == label)).argmax()
         given[np.argmax((pool == surest) & (given < 0))] = label
     return Coarse(pool, opinion, _rates(level, weights, domain, sampling), given, sampling.seed)
 

@@ -57,7 +57,7 @@ def _tally(
     if part is not None:
         coarse = part.coarse
         fits, rng = log_likelihoods(counts, coarse.rates, batch, size), np.random.default_rng(coarse.seed)
-        labels = Labels(*refine(fits, part.graph, coarse.opinion[coarse.pool], coarse.given, coarse.rates, rng))
+        labels = Labels(*refine(fits, part.graph, coarse.opinion, coarse.pool, coarse.given, coarse.rates, rng))
         cells = [replace(cells[0], domain=labels.domain), *cells[1:]]
     return sum_cells(counts, size, cells), labels
 
