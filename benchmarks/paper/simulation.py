@@ -10,7 +10,7 @@ from benchmarks._common import resumable
 from benchmarks.paper import _design as design
 from benchmarks.paper import comparators
 
-REPLICATES, ROBUST_REPLICATES = 50, 10
+REPLICATES, ROBUST_REPLICATES = 50, 3
 
 
 def published(**case: Any) -> dict[str, Any]:
@@ -45,6 +45,13 @@ def others(**case: Any) -> dict[str, Any]:
     return {"rows": rows, "size_factor_r": spots, "gene_factor_r": genes}
 
 
+def summary(runs: list[pd.DataFrame]) -> pd.DataFrame:
+    """Each scenario's mean and standard deviation."""
+    cells = pd.concat(map(design.unnest, runs)).groupby(["distribution", "factors", "method", *design.SCENARIO])
+    means = cells[design.SCORES].mean().join(cells[design.SCORES].std(), rsuffix="_sd")
+    return means.assign(replicates=cells.size()).reset_index()
+
+
 def main(n_jobs: int = 2, replicates: int = REPLICATES, robust_replicates: int = ROBUST_REPLICATES) -> None:
     compared = resumable("paper_comparators", others, design.cases(replicates), n_jobs)
     correlations = compared.groupby(["distribution", *design.SCENARIO])[["size_factor_r", "gene_factor_r"]].mean()
@@ -55,9 +62,7 @@ def main(n_jobs: int = 2, replicates: int = REPLICATES, robust_replicates: int =
         resumable("paper_robust", robust, design.cases(robust_replicates), n_jobs),
         compared,
     ]
-    cells = pd.concat(map(design.unnest, runs)).groupby(["distribution", "factors", "method", *design.SCENARIO])
-    summary = cells[design.SCORES].mean().join(cells[design.SCORES].std(), rsuffix="_sd")
-    design.save(summary.assign(replicates=cells.size()).reset_index(), "simulation")
+    design.save(summary(runs), "simulation")
 
 
 if __name__ == "__main__":
