@@ -1,11 +1,10 @@
 """The gene side of a fit on its own: counts drawn in known domains, and what is said of the genes given those."""
 
-from types import SimpleNamespace
-
 import numpy as np
 from scipy import sparse
 from scipy.stats import false_discovery_control
 
+from bison._arrays.inputs import Calling
 from bison._arrays.priors import Priors
 from bison._arrays.sums import depth_weights, sum_counts
 from bison._fit import genes
@@ -37,6 +36,6 @@ def held_out(counts, domain, section=None, *, offsets=True):
 def summary_of(counts, domain, section=None, *, n_groups=None, offsets=True):
     halves, pval = held_out(counts, domain, section, offsets=offsets)
     qval = false_discovery_control(pval)
-    settings = SimpleNamespace(priors=Priors(), seed=0, n_groups=n_groups, min_log2fc=0)
+    settings = Calling(priors=Priors(), seed=0, n_groups=n_groups, min_log2fc=0)
     tested, fitted = genes.Tested(halves, pval, qval, qval <= 0.05), np.arange(pval.size)
     return genes.robust_genes(sums_of(counts, domain, section), tested, fitted, None, settings, offsets=offsets)

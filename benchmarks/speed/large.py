@@ -43,6 +43,7 @@ def sections(folder: Path) -> dict[str, pd.DataFrame]:
             "ARI, 0.1.0": f"{theirs['ari']:.3f}",
         }
         stages[name] = ours["stages"] | {"Input, graph and the rest": ours["seconds"] - sum(ours["stages"].values())}
+        stages[name]["For comparison, SciPy's sum of the counts"] = ours["streamed"]
     return {"scaling": pd.DataFrame(rows).rename_axis("K = 10"), "stages": pd.DataFrame(stages).rename_axis("Seconds")}
 
 

@@ -73,9 +73,15 @@ def main(path: str, options: dict[str, Any]) -> None:
         start = time.perf_counter()
         bison.tl.bicluster(adata, progress=False, **options)
         seconds, peak = time.perf_counter() - start, _peak()
+    start = time.perf_counter()
+    streamed = None if adata.isbacked else (adata.X.sum(), time.perf_counter() - start)[1]
     domain = adata.obs["bison_domain"].cat.codes.to_numpy()
     ari, labels = adjusted_rand_score(adata.obs["true_domain"], domain), hashlib.sha1(domain.tobytes()).hexdigest()
-    print(json.dumps({"seconds": seconds, "peak": peak, "ari": ari, "labels": labels, "stages": stages}))
+    print(
+        json.dumps(
+            {"seconds": seconds, "peak": peak, "ari": ari, "labels": labels, "stages": stages, "streamed": streamed}
+        )
+    )
 
 
 if __name__ == "__main__":

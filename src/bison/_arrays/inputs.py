@@ -99,6 +99,16 @@ class Sampling:
 
 
 @dataclass(frozen=True)
+class Calling:
+    """What calling and grouping genes needs to know."""
+
+    n_groups: Sequence[int] | None
+    min_log2fc: float
+    priors: Priors
+    seed: int
+
+
+@dataclass(frozen=True)
 class Settings:
     """The checked arguments of a fit. `None` asks for the model's default."""
 
@@ -121,6 +131,11 @@ class Settings:
     def sampling(self) -> Sampling:
         """The part that chains use."""
         return Sampling(self.smoothing, self.priors, self.n_chains, self.n_iter, self.burn_in, self.seed)
+
+    @property
+    def calling(self) -> Calling:
+        """The part that the genes' summary uses."""
+        return Calling(self.n_groups, self.min_log2fc, self.priors, self.seed)
 
 
 SAMPLER_DEFAULTS = {"published": (3, 10_000), "robust": (16, 10)}

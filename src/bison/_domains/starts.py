@@ -14,7 +14,7 @@ from bison._sampler.pooling import shares
 from bison._starts.guided import guided_starts
 from bison._starts.survey import Survey
 from bison._starts.unguided import unguided_start, view_of
-from bison._starts.views import Effort
+from bison._starts.views import Effort, fill_empty
 
 CHAINS_OF_A_TEACHER = 4
 
@@ -37,7 +37,7 @@ def _start(survey: Survey, n_domains: int, n_islands: int, effort: Effort, seed:
     view, rng = view_of(survey.scale, chain), stream(seed, "start", chain)
     domain = unguided_start(survey.components.without(island), view, rest, effort, rng)
     domain[island] = rest + survey.islands.kind[island]
-    return domain
+    return fill_empty(domain, range(n_domains), rng)
 
 
 def _guided(

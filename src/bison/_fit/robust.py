@@ -78,7 +78,7 @@ def fit(
     candidates = [candidate._replace(chosen=candidate.n_domains == n_domains) for candidate in candidates]
 
     labels, sums = in_order(labels, sums, whole.n_named)
-    summary = robust_genes(sums, tested, genes, gene_factors, settings, offsets=offsets)
+    summary = robust_genes(sums, tested, genes, gene_factors, settings.calling, offsets=offsets)
     selection = as_table("heldout", [*candidates, *summary.candidates])
     result = summarise(
         runner, level.source, labels, summary, found.ensemble, burn_in=settings.burn_in, selection=selection
