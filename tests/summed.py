@@ -1,5 +1,7 @@
 """The gene side of a fit on its own: counts drawn in known domains, and what is said of the genes given those."""
 
+from types import SimpleNamespace
+
 import numpy as np
 from scipy import sparse
 from scipy.stats import false_discovery_control
