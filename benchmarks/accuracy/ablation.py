@@ -43,7 +43,7 @@ PATCHES = {
         lambda records, begun, named: pool_by_vote(records, begun[:0], named),
     ),
     "depth left in": (residuals, "_tables", _no_depth),
-    "no levelling": (survey, "levelling", lambda axes, _: np.ones(len(axes.vectors))),
+    "no levelling": (survey, "levelling", lambda axes, *_: np.ones(len(axes.vectors))),
     "no islands": (survey, "find_islands", lambda counts, *_: Islands(np.full(counts.shape[0], -1))),
     "plain views only": (starts, "view_of", lambda *chain: replace(unguided.view_of(*chain), form="plain")),
     "no spot weights": (weights, "spot_weights", lambda _, visible: visible.astype(float)),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from anndata import AnnData
 from sklearn.metrics import adjusted_rand_score
 
 import bison
@@ -35,6 +36,16 @@ def test_thinning_flat_tissue_makes_no_domain():
     with pytest.warns(UserWarning, match="no spatial structure"):
         adata = fitted(cases.thinned(simulated(1000, 100, 1), 0.2), n_domains=None)
     assert adata.obs["bison_domain"].nunique() == 1
+
+
+def test_a_few_markers_among_many_flat_genes_draw_the_domains():
+    rng, xy = np.random.default_rng(0), np.argwhere(np.ones((30, 30)))
+    band = xy[:, 0] // 10
+    mean = np.full((900, 1500), 1.5)
+    mean[:, :30] *= np.where(band[:, None] == np.arange(30) % 3, 2.5, 1)
+    adata = AnnData(rng.negative_binomial(5, 5 / (5 + mean)), {"annotation": band}, obsm={"spatial": xy})
+    assert score(fitted(adata, n_domains=None)) > 0.9
+    assert adata.var["bison_dg"][:30].all()
 
 
 def test_a_few_foreign_genes_own_no_domain():

@@ -5,7 +5,8 @@ import pytest
 from scipy import sparse, stats
 
 from bison._starts import residuals as module
-from bison._starts.axes import Axes, levelling, principal_axes
+from bison._starts.axes import Axes, principal_axes
+from bison._starts.levelling import levelling
 from bison._starts.residuals import expected_log, residuals
 
 
@@ -41,7 +42,12 @@ def test_the_axes_are_those_of_a_dense_svd(monkeypatch, most_dense):
     np.testing.assert_allclose(axes.lengths, np.linalg.svd(dense, compute_uv=False) / 20, rtol=1e-3)
 
 
-@pytest.mark.parametrize(("n_genes", "depth", "weight"), [(200, 5000, 1), (1000, 100, 1), (1000, 5000, 1e-4)])
-def test_a_lone_strong_gene_is_levelled_only_where_many_genes_show(n_genes, depth, weight):
+@pytest.mark.parametrize(
+    ("n_genes", "depth", "patterned", "weight"),
+    [(200, 5000, 200, 1), (1000, 100, 500, 1), (1000, 5000, 0, 1), (1000, 5000, 500, 1e-4)],
+)
+def test_a_lone_strong_gene_is_levelled_only_where_many_genes_show(n_genes, depth, patterned, weight):
     pattern = np.r_[10, np.ones(n_genes - 1)][:, None]
-    np.testing.assert_allclose(levelling(Axes(pattern, np.ones(1)), depth), np.r_[weight, np.ones(n_genes - 1)])
+    np.testing.assert_allclose(
+        levelling(Axes(pattern, np.ones(1)), depth, patterned), np.r_[weight, np.ones(n_genes - 1)]
+    )

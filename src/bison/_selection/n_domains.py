@@ -27,8 +27,11 @@ MIN_PRICE = 0.005
 
 def _gene_gains(seen: Sums, unseen: Sums, weight: np.ndarray) -> np.ndarray:
     """Each gene's weighted Poisson log likelihood on the hidden spots with the domains' rates, over that with one."""
-    expected = seen.size.T @ factors_given_domains(seen)
-    rates = (seen.counts.sum(axis=0) * weight + 10) / (expected * weight + 10)
+    observed, expected = seen.counts.sum(axis=0) * weight, seen.size.T @ factors_given_domains(seen) * weight
+    # A flat gene's rates are noise, and many such genes would cost more than a few markers gain.
+    pearson = ((observed - expected) ** 2 / np.maximum(expected, TINY)).sum(axis=0)
+    kept = np.maximum(1 - (len(observed) - 1) / np.maximum(pearson, TINY), 0)
+    rates = 1 + kept * (observed - expected) / (expected + 10)
     # The gene's level in each section is profiled out, so that only its pattern is predicted.
     level = unseen.size @ rates / np.maximum(unseen.size.sum(axis=1), TINY)[:, None]
     pattern = (unseen.counts.sum(axis=0) * np.log(rates)).sum(axis=0)

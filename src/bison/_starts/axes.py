@@ -8,10 +8,6 @@ from scipy import linalg, sparse
 from bison._run.tasks import tick
 from bison._starts.residuals import Residuals
 
-PATTERN_AXES = 20
-SMALL_PANEL, LEVELLED_SHARE = 300, 0.1
-"""The share of the genes that are levelled. On a small panel none are, as one marker may be all that a region has."""
-
 
 @dataclass(frozen=True)
 class Axes:
@@ -40,17 +36,6 @@ def principal_axes(
     scores = (over @ residuals.times(scale * basis)).astype(np.float64)
     variances, rotation = np.linalg.eigh(scores.T @ scores / max(np.count_nonzero(over.diagonal()), 1))
     return Axes((basis @ rotation[:, ::-1]).astype(np.float32), np.sqrt(variances[::-1].clip(1e-12)))
-
-
-def levelling(axes: Axes, depth: float) -> np.ndarray:
-    """Each gene's weight: 1, or less for those whose spatial variance is largest.
-
-    A pattern then counts by the number of genes that share it. So a few strong ones, as from another tissue's RNA,
-    do not outweigh the rest of the transcriptome. Spots of little `depth` show as few genes as a small panel.
-    """
-    strength = ((axes.vectors * axes.lengths)[:, :PATTERN_AXES] ** 2).sum(axis=1) + 1e-30
-    share = np.clip((min(strength.size, depth) - SMALL_PANEL) / 4 / strength.size, 0, LEVELLED_SHARE)
-    return np.minimum(np.quantile(strength, 1 - share) / strength, 1) ** 2
 
 
 def reweighted(axes: Axes, weight: np.ndarray) -> Axes:

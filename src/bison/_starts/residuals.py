@@ -48,6 +48,10 @@ class Residuals:
         """The transpose's product with a matrix of spots by columns."""
         return (scores.T @ self.logs).T - self.expected.T @ (self.knots.T @ scores)
 
+    def combined(self, weights: sparse.csr_array) -> np.ndarray:
+        """The product of a matrix of rows by spots with the residuals."""
+        return np.asarray(weights @ self.logs - weights @ self.knots @ self.expected)
+
     def sensitivity(self, loadings: np.ndarray) -> np.ndarray:
         """Spots by columns: how much of a change along each column a spot shows, relative to the average spot."""
         shares = (loadings * self.deviation[:, None]) ** 2

@@ -11,10 +11,11 @@ from bison._arrays.factors import common_factors
 from bison._arrays.inputs import Guide, Scale
 from bison._arrays.panel import Panel
 from bison._arrays.sums import TINY
-from bison._starts.axes import levelling, principal_axes, reweighted, visible_walk
+from bison._starts.axes import principal_axes, reweighted, visible_walk
 from bison._starts.batches import Batches, batch_effects
 from bison._starts.components import Components, leading, project
 from bison._starts.islands import Islands, find_islands
+from bison._starts.levelling import levelling, n_patterned
 from bison._starts.markers import learnt_markers, supported
 from bison._starts.residuals import Residuals, residuals
 from bison._starts.scale import choose_scale
@@ -96,7 +97,8 @@ def survey(panel: Panel, guide: Guide | None, scale: Scale | None, spatial: bool
     if guide is not None:
         markers = guide.markers | learnt_markers(found, np.where(visible, guide.labels, -1), n_named)
     marks = project(found, markers.T / np.sqrt(markers.sum(axis=1).clip(1)), walk, spatial)
-    weight = np.maximum(levelling(axes, np.median(panel.size[visible]) * panel.counts_per_size), markers.any(axis=0))
+    depth = np.median(panel.size[visible]) * panel.counts_per_size
+    weight = np.maximum(levelling(axes, depth, n_patterned(found, over)), markers.any(axis=0))
     return Survey(
         components=project(found, leading(reweighted(axes, weight)), walk, spatial),
         scale=scale,
