@@ -38,13 +38,15 @@ def test_thinning_flat_tissue_makes_no_domain():
     assert adata.obs["bison_domain"].nunique() == 1
 
 
-def test_a_few_markers_among_many_flat_genes_draw_the_domains():
+@pytest.mark.parametrize("fold", [2, 4])
+def test_a_few_markers_among_many_flat_genes_draw_the_domains(fold):
     rng, xy = np.random.default_rng(0), np.argwhere(np.ones((30, 30)))
     band = xy[:, 0] // 10
     mean = np.full((900, 1500), 1.5)
-    mean[:, :30] *= np.where(band[:, None] == np.arange(30) % 3, 2.5, 1)
+    mean[:, :30] *= np.where(band[:, None] == np.arange(30) % 3, fold, 1)
     adata = AnnData(rng.negative_binomial(5, 5 / (5 + mean)), {"annotation": band}, obsm={"spatial": xy})
     assert score(fitted(adata, n_domains=None)) > 0.9
+    assert adata.obs["bison_domain"].nunique() == 3
     assert adata.var["bison_dg"][:30].all()
 
 

@@ -26,6 +26,9 @@ from bison._selection.n_domains import choose_domains
 STRUCTURE_FDR = 0.05
 """A tissue has spatial structure if any gene passes at this level, or at the user's if that is laxer."""
 
+SPARE = 2
+"""A chain may leave no domain empty, so one that it has no use for keeps up to this many spots."""
+
 
 def _test_genes(
     tissue: Tissue, halves: Sequence[tuple[Sums, Sums]], fdr: float, n_tried: int, *, offsets: bool
@@ -66,6 +69,9 @@ def fit(
         halves += runner.map("Testing genes", fit_half, tasks)
     n_islands = on_top or islands_worth_a_domain(panel, whole, n_domains, settings.seed)
     found = find_domains(runner, level, sampling, n_domains, n_islands)
+    in_use = int((np.bincount(found.ensemble.domain)[: n_domains - n_islands] > SPARE).sum()) + n_islands
+    if in_use < n_domains and any(candidate.n_domains == in_use for candidate in candidates):
+        n_domains, found = in_use, find_domains(runner, level, sampling, in_use, n_islands)
     split = halves, level.pools.pool, level.halves
     labels, sums, half_sums = tally(runner, level.source, found.for_spots, n_domains, split)
 
