@@ -20,6 +20,9 @@ TRUST_IN_LABELS, TRUST_IN_SEEDS = 15.0, 2.0
 
 ANCHOR, STEPS = 50.0, 10
 
+BY_SIZE = 3.0
+"""Users mark small regions as often as large ones, so a doubtful spot leans to the larger by this power of size."""
+
 
 def _examples(
     components: Components,
@@ -58,7 +61,8 @@ def guided_starts(
     labelled, visible = guide.labels >= 0, components.visible
     both = components.beside(marks.columns(np.flatnonzero(marks.points.any(axis=0))))
     examples = _examples(components, marks, guide, scale, n_domains, chains[0], rng)
-    teacher = Teacher.of(both, examples, n_domains, rng)
+    unguided = [unguided_start(components, view_of(scale, at), n_domains, Effort(1, 4_000), rng) for at in chains]
+    teacher = Teacher.of(both, examples, n_domains, unguided, rng)
     wrong = teacher.contradicted(examples)
     anchored = np.flatnonzero(labelled & ~wrong)
     trust = np.where(np.isin(np.arange(n_domains), guide.labels), TRUST_IN_LABELS, TRUST_IN_SEEDS).mean(
@@ -72,7 +76,9 @@ def guided_starts(
         points = both.look(View(both.points.shape[1], view.hops, view.form))
         own = np.ascontiguousarray(prior[sample].T)
         mixture = fit_mixture(points[sample], own.argmax(axis=0), n_domains, prior=own, steps=STEPS)
-        domain = (mixture.scores(points) + prior).argmax(axis=1).astype(np.uint8)
+        scores = mixture.scores(points) + prior
+        sizes = np.bincount(scores.argmax(axis=1)[visible], minlength=n_domains)
+        domain = (scores + BY_SIZE * np.log1p(sizes)).argmax(axis=1).astype(np.uint8)
         domain = np.where(labelled, guide.labels, follow_neighbours(components.walk, domain, n_domains, visible))
         for lost in np.setdiff1d(np.arange(n_domains), domain):
             spare = ~labelled & (np.bincount(domain)[domain] > 1)

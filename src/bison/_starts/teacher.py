@@ -1,9 +1,10 @@
 """Carrying a few examples of each domain to all spots, by Gaussian process regression on their labels.
 
-Two spots are alike by their own expression, by that of their surroundings, or by the way between them. The examples'
-marginal likelihood weighs those, and so chooses the scale at which the user drew.
+Two spots are alike by their own expression, by that of their surroundings, by the way between them, or by falling in
+one domain unguided. The examples' marginal likelihood weighs those, and so chooses the scale at which the user drew.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -18,6 +19,9 @@ from bison._starts.components import Components, View
 HOPS, WIDTH = (0, 2, 6), 0.8
 BLENDS = np.array([(1, 1, 1), (3, 1, 0), (0, 1, 3)]) / [[3], [4], [4]]
 BY_POSITION, NOISES = (0.0, 0.5, 2.0), (0.03, 0.2)
+
+BY_DOMAIN = 0.3
+"""The likeness of spots that unguided starts put together. It carries a label to patches that have no example."""
 
 PER_DOMAIN, MAX_PAIRS = (10, 60), 3_000_000
 """Bounds on the examples taken from a domain, and on examples times spots."""
@@ -62,21 +66,29 @@ class Teacher:
     """Kinds of likeness by spots by examples."""
 
     @classmethod
-    def of(cls, components: Components, labels: np.ndarray, n_domains: int, rng: np.random.Generator) -> "Teacher":
-        """From labels that are negative where unknown."""
+    def of(
+        cls,
+        components: Components,
+        labels: np.ndarray,
+        n_domains: int,
+        unguided: Sequence[np.ndarray],
+        rng: np.random.Generator,
+    ) -> "Teacher":
+        """From labels that are negative where unknown, and a few starts that knew nothing of them."""
         most = int(np.clip(MAX_PAIRS // (labels.size * n_domains), *PER_DOMAIN))
         examples = np.concatenate([rng.permutation(np.flatnonzero(labels == k))[:most] for k in range(n_domains)])
         views = [_features(components, hops) for hops in HOPS]
         kernels = [*(_by_expression(view, examples) for view in views), _by_position(components, views[1], examples)]
+        kernels.append(sum(z[:, None] == z[examples] for z in unguided) / np.float32(len(unguided)))
         tick()
-        return cls(examples, np.eye(n_domains)[labels[examples]] - 1 / n_domains, np.array(kernels))
+        return cls(examples, np.eye(n_domains)[labels[examples]] - 1 / n_domains, np.array(kernels, np.float32))
 
     def _fit(self, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Every spot's scores from the `used` examples, and theirs with each one left out."""
         among, targets = self.kernels[:, self.examples[used]][:, :, used].astype(float), self.targets[used]
         blends, weights, left_out, evidence = [], [], [], []
         for blend, by_position, noise in product(BLENDS, BY_POSITION, NOISES):
-            blends.append(np.r_[blend, by_position])
+            blends.append(np.r_[blend, by_position, BY_DOMAIN])
             precision = np.linalg.inv(np.tensordot(blends[-1], among, 1) + noise * np.eye(len(targets)))
             weights.append(precision @ targets)
             left_out.append(targets - weights[-1] / precision.diagonal()[:, None])
