@@ -8,12 +8,13 @@ import pandas as pd
 from scipy.spatial import KDTree
 from sklearn.semi_supervised import LabelSpreading
 
-from benchmarks._common import PLATFORMS, SEEDS, by_platform, data_dir, fit, load, resumable, scores
+from benchmarks._common import PLATFORMS, SEEDS, by_platform, data_dir, fit, load, n_annotated, resumable, scores
 from benchmarks.accuracy.cases import drawn_labels
 from benchmarks.accuracy.sections import cases
 from benchmarks.peers import banksy_features
 
 LABELS = {"3 labels": (3, 0), "10 labels": (10, 0), "30 labels": (30, 0), "10 labels, a tenth wrong": (10, 0.1)}
+UNGUIDED = "None, scored as for 10"
 
 
 def labelled(section: str, method: str, seed: int) -> dict[str, Any]:
@@ -22,6 +23,8 @@ def labelled(section: str, method: str, seed: int) -> dict[str, Any]:
     given = labels.notna()
     if method in LABELS:
         found = fit(adata, labels=labels, rng=seed).obs["bison_domain"].to_numpy()
+    elif method == UNGUIDED:
+        found = fit(adata, n_annotated(adata), rng=seed).obs["bison_domain"].to_numpy()
     elif "nearest" in method:
         found = labels.codes[given][KDTree(adata.obsm["spatial"][given]).query(adata.obsm["spatial"])[1]]
     else:
@@ -49,7 +52,7 @@ def baseline_runs() -> pd.DataFrame:
 
 
 def tables() -> dict[str, pd.DataFrame]:
-    runs = pd.concat([resumable("guidance_labels", labelled, cases(*LABELS)), baseline_runs()])
+    runs = pd.concat([resumable("guidance_labels", labelled, cases(UNGUIDED, *LABELS)), baseline_runs()])
     layered = [
         {"section": name, "seed": s} for name in PLATFORMS if PLATFORMS[name] in ("Visium", "STARmap") for s in SEEDS
     ]

@@ -47,12 +47,14 @@ def whole_call(_: Path) -> dict[str, pd.DataFrame]:
 
 
 def start_up(folder: Path) -> dict[str, pd.DataFrame]:
-    first, columns = "import bison; bison.tl.bicluster(bison.datasets.tissue(300, 50), 3)", {}
+    first, columns = "import bison; bison.tl.bicluster(bison.datasets.tissue(300, 50), 3, progress=False)", {}
     for name, version in {"Seconds": TODAY, "Seconds, 0.1.0": release(folder)}.items():
         variables = version | {"NUMBA_CACHE_DIR": str(folder / name)}
         columns[name] = {
             "`import bison`": _seconds(lambda v=variables: python("-c", "import bison", **v)),
-            "a small fit, compiling": timeit.timeit(lambda v=variables: python("-c", first, **v), number=1),
+            "a small fit, compiling": _seconds(
+                lambda v=version: python("-c", first, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder), **v)
+            ),
             "a small fit, compiled code cached": _seconds(lambda v=variables: python("-c", first, **v)),
         }
     table = pd.DataFrame(columns)
