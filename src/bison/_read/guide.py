@@ -100,7 +100,7 @@ def warn_of_contradiction(adata: AnnData, contradicted: np.ndarray | None, colum
     """Name the labelled spots that expression puts in another domain."""
     if contradicted is not None and contradicted.any():
         warn(
-            f"Expression contradicts the labels of {contradicted.sum():,} spots "
+            f"Expression contradicts {contradicted.sum():,} of the spots' labels "
             f"({_some(list(adata.obs_names[contradicted][: _LISTED + 1]))}), marked in `adata.obs[{column!r}]`. "
-            "They keep their labels, but guide no other spot. Check them: they may be mislabelled, or lie on a border."
+            "Such a spot keeps its label, but guides no other. Check it: it may be mislabelled, or lie on a border."
         )

@@ -79,7 +79,7 @@ class Teacher:
         examples = np.concatenate([rng.permutation(np.flatnonzero(labels == k))[:most] for k in range(n_domains)])
         views = [_features(components, hops) for hops in HOPS]
         kernels = [*(_by_expression(view, examples) for view in views), _by_position(components, views[1], examples)]
-        kernels.append(sum(z[:, None] == z[examples] for z in unguided) / np.float32(len(unguided)))
+        kernels.append(np.asarray(sum(z[:, None] == z[examples] for z in unguided)) / np.float32(len(unguided)))
         tick()
         return cls(examples, np.eye(n_domains)[labels[examples]] - 1 / n_domains, np.array(kernels, np.float32))
 
