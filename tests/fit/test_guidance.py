@@ -88,6 +88,23 @@ def test_a_larger_number_adds_unnamed_domains():
     assert ari(adata.obs["annotation"], adata.obs["bison_domain"]) > 0.9
 
 
+def test_a_single_name_asks_for_more_domains():
+    adata = named()
+    adata.obs["marks"] = drawn_labels(adata, 5).set_categories(["tumour"])
+    with pytest.warns(UserWarning, match="one domain.*`n_domains=2`"):
+        bison.tl.bicluster(adata, labels="marks")
+    assert list(adata.obs["bison_domain"].cat.categories) == ["tumour"]
+
+
+@pytest.mark.filterwarnings("ignore:.*(contradicts|no spatial structure)")
+@pytest.mark.parametrize("filler", [-1, "Unknown"])
+def test_a_filler_for_missing_labels_is_pointed_out(filler):
+    adata = named(300, 60, 4, 4)
+    adata.obs["marks"] = drawn_labels(adata, 5).add_categories([filler]).fillna(filler)
+    with pytest.warns(UserWarning, match=f"has the value '{filler}'.*NaN"):
+        bison.tl.bicluster(adata, labels="marks")
+
+
 def test_numbers_as_names_do_not_clash_with_unnamed_domains():
     adata = named()
     labels = pd.Series(drawn_labels(adata, 10)).map({"stroma": 2.0, "tumour": 1.0}).astype(float).to_numpy()

@@ -60,6 +60,14 @@ def warn_of_no_structure(n_domains: int, *, batches: bool) -> None:
     )
 
 
+def warn_of_one_name() -> None:
+    """The guide left nothing to tell apart."""
+    warn(
+        "The result has one domain, as `labels` and `markers` leave no second name, so no gene is called. Pass "
+        "`n_domains=2` or more to add unnamed domains for the rest of the tissue."
+    )
+
+
 def _warn_of_markers(guide: Guide, fit: Fit) -> None:
     fold = (fit.genes.observed + 1) / (fit.genes.expected + 1)
     weak = [

@@ -98,6 +98,8 @@ def fit(
     if tested.passed.any():
         notices.log_choice(n_domains if candidates else None, summary.n_groups_fitted if summary.candidates else None)
         notices.warn_of_doubts(level, found.ensemble, result, n_islands)
+    elif guide is not None and settings.n_domains is None and n_domains == 1:
+        notices.warn_of_one_name()
     elif settings.n_domains != (1,):
         notices.warn_of_no_structure(n_domains, batches=panel.n_sections > 1)
     return result

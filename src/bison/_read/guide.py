@@ -14,6 +14,7 @@ from bison._read.lazy import in_memory
 from bison._read.vectors import read_vector
 
 _LISTED = 5
+_PLACEHOLDERS = {"-1", "?", "-", "na", "n/a", "none", "unknown", "unlabeled", "unlabelled", "unassigned", "unannotated"}
 
 
 def _name(value: Any) -> str:
@@ -33,6 +34,11 @@ def _read_labels(adata: AnnData, labels: Any) -> tuple[list[str], np.ndarray]:
         raise ValueError(
             f"{where} has {len(names):,} different values, past the limit of {MAX_DOMAINS} domains. It should name "
             "the domain of some spots, and be missing for the others."
+        )
+    if fillers := [name for name in names if name.strip().casefold() in _PLACEHOLDERS]:
+        warn(
+            f"{where} has the value {_some(fillers)}, which becomes a domain like any other. If it stands for spots "
+            "with no label, make those missing (NaN) and fit again."
         )
     return names, np.r_[pd.Index(names).get_indexer(text), -1][column.codes].astype(np.int16)
 
