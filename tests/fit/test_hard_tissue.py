@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from anndata import AnnData
+from scipy.spatial import KDTree
 from sklearn.metrics import adjusted_rand_score
 
 import bison
@@ -69,6 +70,13 @@ def test_islands_survive_beside_broad_domains(n_domains):
     assert adata.var["bison_dg"].iloc[-15:].sum() >= 13
 
 
+def test_islands_survive_where_they_cover_an_eighth_of_a_small_section():
+    adata = fitted(cases.with_islands(simulated(400, 1000, 3, effect=1), 7, 7))
+    assert (adata.obs["annotation"] == "island").mean() > 0.1
+    assert region_f1(adata.obs["annotation"], adata.obs["bison_domain"])["island"] >= 0.85
+    assert adata.var["bison_dg"].iloc[-15:].sum() >= 13
+
+
 def test_scattered_spots_with_markers_are_no_island():
     adata = cases.with_islands(simulated(1000, 100, 1), 5, 7)
     adata.obsm["spatial"] = np.random.default_rng(0).permutation(adata.obsm["spatial"])
@@ -82,6 +90,22 @@ def test_lobules_get_a_fine_scale_and_their_genes():
     assert adata.uns["bison"]["params"]["scale"] == "fine"
     assert score(adata) >= 0.38
     assert fitted(adata, n_domains=None).var["bison_dg"].iloc[:60].sum() >= 30
+
+
+def test_lobules_of_single_cells_get_a_fine_scale():
+    adata = cases.lobules(3, 40)
+    adata.obsm["spatial"] += np.random.default_rng(0).uniform(-0.5, 0.5, (adata.n_obs, 2))
+    assert fitted(adata).uns["bison"]["params"]["scale"] == "fine"
+
+
+def test_cells_that_share_transcripts_with_a_neighbour_keep_their_broad_domains():
+    adata, rng = simulated(2000, 150, 3, lattice="random", effect=1), np.random.default_rng(0)
+    types = rng.lognormal(0, 0.6, (8, adata.n_vars))[rng.integers(8, size=adata.n_obs)]
+    own = adata.X.toarray() * types
+    closest = KDTree(adata.obsm["spatial"]).query(adata.obsm["spatial"], 3)[1]
+    adata.X = rng.poisson(own[closest].mean(axis=1))
+    assert fitted(adata).uns["bison"]["params"]["scale"] == "broad"
+    assert score(adata) > 0.8
 
 
 def test_a_given_scale_is_used_and_stored():

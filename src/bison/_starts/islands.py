@@ -8,12 +8,16 @@ from itertools import compress
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from bison._arrays.panel import Panel
 from bison._arrays.sums import TINY
 
 BLOCK_VALUES = 500_000
-MAX_SHARE, MIN_SPOTS, N_SEEDS = 0.08, 3, 8
+MIN_SPOTS, N_SEEDS = 3, 8
+
+RARE, MAX_SHARE, SMALL = 0.08, 0.2, 100
+"""A kind of island takes a rare share of the tissue, or up to the larger share in clumps of at most this many spots."""
 
 FOLD, MIN_MARKERS = 5.0, 5
 """An island has this many genes at this fold, so that a few strong genes own no domain."""
@@ -93,6 +97,18 @@ def is_clump(graph: sparse.csr_array, members: np.ndarray, visible: np.ndarray) 
     return bool(members.sum() >= MIN_SPOTS and (rows @ members).sum() >= TOGETHER * max((rows @ visible).sum(), 1))
 
 
+def _is_small(graph: sparse.csr_array, members: np.ndarray, visible: np.ndarray) -> bool:
+    """Whether these spots are few, or mostly lie in clumps that a broad neighbourhood would erase."""
+    spots, n_spots = np.flatnonzero(members), visible.sum()
+    if spots.size <= RARE * n_spots:
+        return spots.size > 0
+    rows = graph[spots]
+    through_hidden = rows[:, ~visible] @ rows[:, ~visible].T
+    piece = connected_components(rows[:, spots] + through_hidden, directed=False)[1]
+    size = np.bincount(piece)[piece]
+    return bool(spots.size <= MAX_SHARE * n_spots and np.mean((size > 1) & (size <= SMALL)) >= 0.8)
+
+
 def find_islands(counts: sparse.csr_array, panel: Panel, factor: np.ndarray) -> Islands:
     """`factor` gives the counts for a unit of size. One pool may be an island, which its spots must then bear out."""
     free, graph, kind, pooled = panel.size > 0, panel.graph, np.full(panel.size.size, -1), panel.pooled
@@ -116,7 +132,7 @@ def find_islands(counts: sparse.csr_array, panel: Panel, factor: np.ndarray) -> 
         else:
             rim = (graph @ members > 0) & free & ~members
             sharp = np.count_nonzero(place[rim] > HALF_WAY) <= BETWEEN * rim.sum()
-            if sharp and 0 < members.sum() <= MAX_SHARE * free.sum() and (pooled or is_clump(graph, members, free)):
+            if sharp and _is_small(graph, members, free) and (pooled or is_clump(graph, members, free)):
                 kind[members], free = len(found), free & ~members
                 found.append(markers)
         # Another seed with the same genes would lead to the same place.

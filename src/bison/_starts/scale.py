@@ -33,6 +33,9 @@ CLEAR = 1 / 3
 BOUNDS = {True: (55, 110), False: (20, 30)}
 """For clear and unclear spots: the largest patch of a fine tissue and of a medium one, in spots."""
 
+CELL_HOPS = (3, 4)
+"""For unclear single cells: the hops within which correlation falls to a quarter in a fine tissue and a medium one."""
+
 SIGNIFICANT = 4.0
 """Standard errors by which neighbours must be alike for the tissue to have a scale at all."""
 
@@ -62,15 +65,32 @@ def correlogram(
     return np.array(correlations), np.array(within), float(z)
 
 
+def _are_cells(graph: sparse.csr_array) -> bool:
+    """On a lattice, hardly a spot has more neighbours than the commonest number."""
+    degree = np.diff(graph.indptr)
+    return bool(np.mean(degree > np.bincount(degree).argmax()) > 0.1)
+
+
+def _where_it_falls(correlations: np.ndarray, share: float, distances: np.ndarray) -> float:
+    """The distance at which this share of the neighbours' correlation is left."""
+    level = share * correlations[0]
+    if not (below := correlations < level).any():
+        return np.inf
+    ends = [int(below.argmax()), int(below.argmax()) - 1]
+    return float(np.interp(level, correlations[ends], distances[ends]))
+
+
 def choose_scale(points: np.ndarray, visible: np.ndarray, graph: sparse.csr_array, rng: np.random.Generator) -> Scale:
     """By the patch within which correlation halves. Averaging blurs a small patch, and pays more where spots are noisy.
 
     The `points` are centred, zero where hidden, and were found without regard to positions.
     """
     correlations, within, z = correlogram(points, visible, graph, rng)
-    if z < SIGNIFICANT or not (halved := correlations < correlations[0] / 2).any():
+    if z < SIGNIFICANT:
         return "broad"
-    ends = [int(halved.argmax()), int(halved.argmax()) - 1]
-    patch = np.interp(correlations[0] / 2, correlations[ends], within[ends])
-    fine, medium = BOUNDS[bool(correlations[0] >= CLEAR)]
-    return "fine" if patch <= fine else "medium" if patch <= medium else "broad"
+    # Cells that touch share transcripts and often a type, whatever their domain. So only the tail speaks of domains.
+    if _are_cells(graph) and (correlations[1:2] < CLEAR).all():
+        extent, (fine, medium) = _where_it_falls(correlations, 1 / 4, 1 + np.arange(within.size)), CELL_HOPS
+    else:
+        extent, (fine, medium) = _where_it_falls(correlations, 1 / 2, within), BOUNDS[bool(correlations[0] >= CLEAR)]
+    return "fine" if extent <= fine else "medium" if extent <= medium else "broad"
