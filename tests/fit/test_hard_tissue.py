@@ -108,6 +108,32 @@ def test_cells_that_share_transcripts_with_a_neighbour_keep_their_broad_domains(
     assert score(adata) > 0.8
 
 
+def sliced(adata, n_planes):
+    """Serial sections that share out each spot's counts, a tenth of the spots' spacing apart."""
+    counts = np.random.default_rng(0).multinomial(adata.X.toarray().astype(int), np.full(n_planes, 1 / n_planes))
+    xy = adata.obsm["spatial"]
+    gap = np.median(KDTree(xy).query(xy, [2])[0]) / 10
+    stack = AnnData(np.vstack(counts.transpose(2, 0, 1)))
+    stack.obsm["spatial"] = np.c_[np.tile(xy, (n_planes, 1)), np.repeat(np.arange(n_planes) * gap, adata.n_obs)]
+    stack.obs["annotation"] = np.tile(adata.obs["annotation"], n_planes)
+    return stack
+
+
+def test_thin_serial_sections_are_pooled_and_keep_the_domains():
+    stack = fitted(sliced(simulated(900, 150, 4, effect=1), 4))
+    assert stack.uns["bison"]["params"]["spots_in_a_pool"] == pytest.approx(4, rel=0.1)
+    assert score(stack) > 0.9
+
+
+def test_slices_of_one_cell_are_no_evidence_of_a_pattern():
+    adata = simulated(900, 150, 4, effect=2)
+    adata.obsm["spatial"] = np.random.default_rng(0).permutation(adata.obsm["spatial"])
+    stack = sliced(adata, 4)
+    with pytest.warns(UserWarning, match="no spatial structure"):
+        fitted(stack)
+    assert not stack.var["bison_dg"].any()
+
+
 def test_a_given_scale_is_used_and_stored():
     fine, broad = (fitted(cases.lobules(3, 30), scale=scale).uns["bison"]["params"] for scale in ("fine", "broad"))
     assert (fine["scale"], broad["scale"]) == ("fine", "broad")

@@ -49,6 +49,8 @@ class Tissue:
     """Each spot's batch, coded like `section`, if the user named any. It may hold several sections or part of one."""
     aside: np.ndarray | None = None
     """A mask of the features that are not RNA, if there are any. They have no counts, and are not tested."""
+    overlaid: np.ndarray | None = None
+    """In three dimensions, for each section: how many spots lie almost on top of each other, as in serial slices."""
 
     @property
     def n_sections(self) -> int:

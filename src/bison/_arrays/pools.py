@@ -1,6 +1,6 @@
-"""The coarse level of the graph: neighbouring spots pooled where counts are few or spots are many.
+"""The coarse level of the graph: neighbouring spots pooled where counts are few, or spots are many or overlaid.
 
-Pools follow from positions and depths alone. Where neither reason holds, each spot is a pool of its own.
+Pools follow from positions and depths alone. Where no such reason holds, each spot is a pool of its own.
 """
 
 from dataclasses import dataclass
@@ -66,11 +66,11 @@ def grid(points: np.ndarray, per_cell: float) -> np.ndarray:
     return np.unique(key, return_inverse=True)[1]
 
 
-def _pool_size(depth: np.ndarray, n_spots: int) -> float:
+def _pool_size(depth: np.ndarray, overlaid: float, n_spots: int) -> float:
     """For a section with these depths, in a tissue of `n_spots`."""
     typical = max(float(depth.mean()), 1e-3)
     for_counts = min(ENOUGH_COUNTS / typical, n_spots / MIN_POOLS)
-    size = max(for_counts, min(n_spots / MAX_POOLS, MOST_SPOTS * min(CELL_DEPTH / typical, 1) ** 2))
+    size = max(for_counts, overlaid, min(n_spots / MAX_POOLS, MOST_SPOTS * min(CELL_DEPTH / typical, 1) ** 2))
     return size if size >= 2 else 1.0
 
 
@@ -108,8 +108,9 @@ def make_pools(tissue: Tissue, wanted: np.ndarray | None, rng: np.random.Generat
     n_spots, batch = tissue.section.size, tissue.batches
     pool: np.ndarray = np.empty(n_spots, np.int64)
     n_pools = 0
-    for spots in members(tissue.section):
-        size = _pool_size(tissue.counts.spot_totals[spots], n_spots) if spatial else 1.0
+    for at, spots in enumerate(members(tissue.section)):
+        overlaid = 1.0 if tissue.overlaid is None else float(tissue.overlaid[at])
+        size = _pool_size(tissue.counts.spot_totals[spots], overlaid, n_spots) if spatial else 1.0
         pool[spots] = n_pools + (grid(tissue.coords[spots], size) if size > 1 else np.arange(spots.size))
         n_pools = int(pool[spots].max()) + 1
     if n_pools == n_spots:

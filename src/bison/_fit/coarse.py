@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bison._arrays.inputs import Guide, Sampling, Scale
+from bison._arrays.inputs import Guide, Sampling, Scale, Tissue
 from bison._arrays.panel import Panel
 from bison._arrays.pools import Pools, make_pools
 from bison._domains.ensemble import Ensemble
@@ -73,6 +73,16 @@ def _spots_bear_out(source: Source, in_pools: np.ndarray, markers: np.ndarray) -
     return is_clump(graph, share > np.average(share, weights=counts + 1e-9) / 3, np.ones(spots.size, bool))
 
 
+def _split(tissue: Tissue, pools: Pools, rng: np.random.Generator) -> Halves:
+    """Overlaid spots may be slices of one cell, so they are hidden together, a pool at a time."""
+    if tissue.overlaid is None:
+        return Halves.drawn(pools.pool.size, rng)
+    together = (tissue.overlaid > 1)[tissue.section] & (pools.pool >= 0)
+    units, unit = np.unique(np.where(together, ~pools.pool, np.arange(together.size)), return_inverse=True)
+    halves = Halves.drawn(units.size, rng)
+    return replace(halves, sides=halves.sides[unit])
+
+
 def survey_level(
     runner: Runner,
     source: Source,
@@ -85,7 +95,7 @@ def survey_level(
     """Pool, read and survey the tissue. Sections that do not differ become one batch, and unsupported names go."""
     tissue, seed, spatial = source.tissue, sampling.seed, sampling.smoothing != 0
     pools = make_pools(tissue, None if guide is None else guide.labels >= 0, stream(seed, "pools"), spatial=spatial)
-    halves = Halves.drawn(pools.pool.size, stream(seed, "split"))
+    halves = _split(tissue, pools, stream(seed, "split"))
     panels = read_panels(runner, source, pools, halves, genes, gene_factors)
     guides = [pooled_guide(guide, pools, halves.shown(half), genes) for half in (None, *range(halves.number))]
 

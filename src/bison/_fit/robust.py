@@ -36,7 +36,8 @@ def _test_genes(
     """The test, and whether it shows any spatial structure."""
     n_halves, halves = max(len(halves), 1), [pair for pair in halves if pair[0].size.shape[1] > 1]
     untested = [np.full(tissue.counts.shape[1], np.nan)] * (n_halves - len(halves))
-    pval = combine([half_pvalues(*pair, offsets=offsets) for pair in halves] + untested)
+    overlaid = 1.0 if tissue.overlaid is None else float(tissue.overlaid.max())
+    pval = combine([half_pvalues(*pair, offsets=offsets, overlaid=overlaid) for pair in halves] + untested)
     qval, rna = np.ones_like(pval), slice(None) if tissue.aside is None else ~tissue.aside
     qval[rna] = false_discovery_control(pval[rna])
     # The hidden spots also chose among the candidates, so the evidence must be as many times stronger.

@@ -20,6 +20,7 @@ from bison._read.space.graph import read_graph
 from bison._read.space.neighbours import group_positions
 from bison._read.space.overlap import find_overlap
 from bison._read.space.sections import as_series, read_batches, read_sections
+from bison._read.space.stack import overlaid
 from bison._read.spatialdata import Source
 from bison._read.vectors import read_factors, read_vector
 from bison._run.tasks import meanwhile
@@ -102,8 +103,9 @@ def read_tissue(
     _warn_of_sections(section, names, counts)
     _warn_of_spots(counts, graph.edges)
     _warn_of_genes(counts, adata.var_names)
+    features = None if aside is None else aside.features
     return Reading(
-        tissue=Tissue(counts, coords, graph.edges, section, factors, batch, None if aside is None else aside.features),
+        tissue=Tissue(counts, coords, graph.edges, section, factors, batch, features, overlaid(coords, section)),
         counts=counts,
         section_names=names,
         graph_note=graph.note,

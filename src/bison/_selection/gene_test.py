@@ -77,13 +77,15 @@ def trend_pvalues(observed: np.ndarray, size: np.ndarray, weight: np.ndarray, pa
     return ndtr(-sign * np.sqrt(2 * np.maximum(gain, 0)))
 
 
-def half_pvalues(seen: Sums, unseen: Sums, *, offsets: bool = True) -> np.ndarray:
+def half_pvalues(seen: Sums, unseen: Sums, *, offsets: bool = True, overlaid: float = 1.0) -> np.ndarray:
     """Each gene's p-value on the hidden spots of one half, or NaN if it has too few counts there.
 
     With `offsets` it is the larger of two, against a constant share and against the typical gene. So it is valid
-    whichever of those is flat, and a wrong offset can only cost power.
+    whichever of those is flat, and a wrong offset can only cost power. As many as `overlaid` spots may be slices of
+    one cell, which share all of its variance beyond a Poisson's.
     """
     weight = _weights(unseen)
+    weight /= overlaid - (overlaid - 1) * weight
     observed, expected = _pooled(unseen, weight)
     testable = observed.sum(axis=0) >= MIN_COUNTS
     pattern, weight = predicted_pattern(seen, offsets=offsets)[:, testable], weight[:, testable]

@@ -19,9 +19,20 @@ def find_thin_planes(points: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]] 
         if plane is None:
             continue
         flat, planes = np.delete(points, axis, axis=1), members(plane)
-        if _are_close(points, planes) and all(len(np.unique(flat[spots], axis=0)) == len(spots) for spots in planes):
+        if _gap(points, planes) < 0.7 and all(len(np.unique(flat[spots], axis=0)) == len(spots) for spots in planes):
             return flat, planes
     return None
+
+
+def overlaid(coords: np.ndarray, section: np.ndarray) -> np.ndarray | None:
+    """For each section, the number of its planes that lie within one spacing of the spots. `None` in two dimensions."""
+    if coords.shape[1] < 3:
+        return None
+    numbers = np.ones(section.max() + 1)
+    for at, spots in enumerate(members(section)):
+        if stack := find_thin_planes(coords[spots]):
+            numbers[at] = 1 / max(_gap(coords[spots], stack[1]), 1 / len(stack[1]))
+    return numbers
 
 
 def between_planes(flat: np.ndarray, planes: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -53,12 +64,12 @@ def _planes(depth: np.ndarray) -> np.ndarray | None:
     return None
 
 
-def _are_close(points: np.ndarray, planes: list[np.ndarray]) -> bool:
-    """Whether the next plane has a point much closer than a point's own plane has."""
+def _gap(points: np.ndarray, planes: list[np.ndarray]) -> float:
+    """The distance from a typical point to the closest in the next plane, over that to the closest in its own."""
     from scipy.spatial import KDTree
 
     ratios = []
     for here, there in list(pairwise(planes))[:: max(1, len(planes) // 10)]:
         sample = points[here[:: max(1, len(here) // _SAMPLE)]]
         ratios.append(KDTree(points[there]).query(sample)[0] / KDTree(points[here]).query(sample, k=[2])[0][:, 0])
-    return bool(np.median(np.concatenate(ratios)) < 0.7)
+    return float(np.median(np.concatenate(ratios)))
