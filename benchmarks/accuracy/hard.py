@@ -37,7 +37,7 @@ HARD = {
         (*CORTEX, "her2st_H1"), lambda base, seed: cases.with_islands(base, 5, 7, seed)
     ),
     "Three islands of 19 (their F1)": _on(
-        (*CORTEX, CELLS[0]), lambda base, seed: cases.with_islands(base, 3, 19, seed)
+        (*CORTEX, CELLS[0], "her2st_A1"), lambda base, seed: cases.with_islands(base, 3, 19, seed)
     ),
     "Lobules": {f"radius {r}": lambda seed, r=r: cases.lobules(r, seed=seed) for r in (3, 4)},
     "Bins of 4 counts": _on((*DEEP_FIRST, "dlpfc_151675"), lambda base, seed: cases.binned(base, 4, seed=seed)),

@@ -70,9 +70,9 @@ def test_islands_survive_beside_broad_domains(n_domains):
     assert adata.var["bison_dg"].iloc[-15:].sum() >= 13
 
 
-def test_islands_survive_where_they_cover_an_eighth_of_a_small_section():
-    adata = fitted(cases.with_islands(simulated(400, 1000, 3, effect=1), 7, 7))
-    assert (adata.obs["annotation"] == "island").mean() > 0.1
+@pytest.mark.parametrize(("n_spots", "number", "size"), [(400, 7, 7), (400, 4, 19), (1200, 8, 4)])
+def test_islands_survive_that_are_tiny_or_cover_much_of_a_small_section(n_spots, number, size):
+    adata = fitted(cases.with_islands(simulated(n_spots, 1000, 3, effect=1), number, size))
     assert region_f1(adata.obs["annotation"], adata.obs["bison_domain"])["island"] >= 0.85
     assert adata.var["bison_dg"].iloc[-15:].sum() >= 13
 

@@ -26,7 +26,7 @@ MEMBER, HALF_WAY = 0.4, 0.2
 BETWEEN = 0.15
 """The share of the spots around that may be half way to being members. With more, it is the tip of a gradient."""
 
-TOGETHER = 0.45
+TOGETHER = 1 / 3
 """The share of the members' neighbours that are members. Scattered cells of a rare type have less."""
 
 
@@ -63,19 +63,24 @@ def _place(
 
 
 def _markers(
-    counts: sparse.csr_array, raised: sparse.csr_array, panel: Panel, factor: np.ndarray, members: np.ndarray
+    counts: sparse.csr_array,
+    raised: sparse.csr_array,
+    panel: Panel,
+    factor: np.ndarray,
+    members: np.ndarray,
+    fold: float,
 ) -> np.ndarray:
-    """The genes that are raised in many members, and several times higher in them than in the rest."""
+    """The genes that are raised in many members, and `fold` times higher in them than in the rest."""
     spots, size = np.flatnonzero(members), np.bincount(panel.section, panel.size)
     inside, expected = counts[spots].sum(axis=0), np.bincount(panel.section, panel.size * members) @ factor
     outside = (size @ factor - inside) / np.maximum(size @ factor - expected, TINY)
     often = raised[spots].sum(axis=0) >= max(min(2, spots.size), spots.size / 3)
-    return np.flatnonzero(often & (inside > _fold(panel) * outside * expected))
+    return np.flatnonzero(often & (inside > fold * outside * expected))
 
 
 @dataclass(frozen=True)
 class Islands:
-    """Kinds of island, from 0 for the clearest."""
+    """Kinds of island, from 0 for the one with most spots times markers."""
 
     kind: np.ndarray
     """Each spot's, or -1."""
@@ -123,8 +128,9 @@ def find_islands(counts: sparse.csr_array, panel: Panel, factor: np.ndarray) -> 
         members, like = np.arange(free.size) == seed, raised @ (shared[[seed]].toarray()[0] > 0) >= promise[seed] / 2
         members |= like & free & (pooled | (graph @ members > 0))
         promise[members], used = 0, np.arange(0)
-        for _ in range(4):
-            markers = _markers(counts, raised, panel, factor, members)
+        # At first the rest still holds the other islands of this kind, which dilute the contrast.
+        for fold in _fold(panel) * np.array([0.6, 1, 1, 1]):
+            markers = _markers(counts, raised, panel, factor, members, fold)
             if markers.size < MIN_MARKERS or members.sum() > MAX_SHARE * free.sum():
                 break
             place, used = _place(counts, panel, factor, markers, members) * free, markers
@@ -137,4 +143,5 @@ def find_islands(counts: sparse.csr_array, panel: Panel, factor: np.ndarray) -> 
                 found.append(markers)
         # Another seed with the same genes would lead to the same place.
         promise = (promise - shared[:, used].sum(axis=1)) * ~members
-    return Islands(kind, tuple(found))
+    order = np.argsort([-markers.size * np.count_nonzero(kind == at) for at, markers in enumerate(found)])
+    return Islands(np.r_[np.argsort(order), -1][kind], tuple(found[at] for at in order))
