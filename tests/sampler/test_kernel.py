@@ -1,7 +1,7 @@
 """The compiled sampler against enumerated posteriors."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -166,7 +166,8 @@ def test_the_traced_log_posterior_is_the_collapsed_one_up_to_a_constant(after_a_
     assert np.diff(fast) == pytest.approx(np.diff(slow), abs=1e-6)
 
 
-def test_groups_given_domains_match_the_enumerated_conditional():
+def test_groups_given_domains_match_the_enumerated_conditional(monkeypatch):
+    monkeypatch.setattr("bison._genes.groups.advance", partial(advance, long=True))  # the same chain, faster
     problem = replace(solved("robust")[0], h=0.0)
     z, power = np.array([0, 1, 1, 0]), np.outer(problem.spot_weight, problem.gene_weight)
     exposure = problem.size[:, None] * problem.factor[problem.section]
