@@ -1,8 +1,9 @@
 """Tissue that misleads: uneven depth, stains, islands, lobules, sparse bins, cores and unmeasured genes."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from anndata import AnnData
+from anndata import AnnData, read_h5ad
 from scipy.spatial import KDTree
 from sklearn.metrics import adjusted_rand_score
 
@@ -106,6 +107,21 @@ def test_cells_that_share_transcripts_with_a_neighbour_keep_their_broad_domains(
     adata.X = rng.poisson(own[closest].mean(axis=1))
     assert fitted(adata).uns["bison"]["params"]["scale"] == "broad"
     assert score(adata) > 0.8
+
+
+def test_patients_that_differ_along_every_axis_share_their_domains():
+    adata, rng = simulated(2400, 300, 3, n_sections=6, effect=1), np.random.default_rng(0)
+    patient = adata.obs["section"].cat.codes.to_numpy()
+    activity = rng.normal(size=(adata.n_obs, 20)) + 1.5 * rng.normal(size=(6, 20))[patient]
+    shift = activity @ rng.normal(0, 0.15, (20, 300)) + rng.normal(0, 0.4, (6, 300))[patient]
+    adata.X = rng.poisson(adata.X.toarray() * np.exp(shift))
+    assert score(fitted(adata)) > 0.8
+
+
+def test_real_patients_share_most_of_their_domains(data_dir):
+    adata = fitted(read_h5ad(data_dir / "synovium_cohort.h5ad"), n_domains=6)
+    in_patients = (pd.crosstab(adata.obs["sample"], adata.obs["bison_domain"]) >= 10).sum()
+    assert (in_patients >= 4).sum() >= 4
 
 
 def sliced(adata, n_planes):

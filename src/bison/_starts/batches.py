@@ -2,6 +2,8 @@
 
 Domains differ along the few axes on which expression also varies within batches. A batch effect prefers no axis. So the
 batches' differences off those axes give the size of the effect, and whatever exceeds it on them is left to the domains.
+Patients are the exception: they differ gene by gene and along every axis, the minor ones too. Left to the domains, that
+would give each patient domains of their own.
 """
 
 from dataclasses import dataclass
@@ -15,6 +17,9 @@ from bison._starts.residuals import Residuals
 N_AXES = 10
 LEAST_VARIANCE = 1e-3
 
+UNRELATED = 0.02
+"""The genes' batch variance times the batches' spread on the minor axes, at which half of their biology is taken out."""
+
 ALIKE = 1.5
 """Batches are alike if they differ off the axes, in the genes that show most, by at most this multiple of noise."""
 
@@ -26,6 +31,17 @@ class Batches:
     variance: float = LEAST_VARIANCE
     """That of a gene's log factors."""
     alike: bool = False
+
+
+def _relatedness(shift: np.ndarray, by_chance: np.ndarray, weight: np.ndarray, axes: Axes, variance: float) -> float:
+    """From 1 for pieces of one kind of tissue to 0 for tissues that differ in everything.
+
+    `shift` is batches by standardised genes, and `by_chance` each gene's variance of it from noise and batch effects.
+    """
+    minor, lengths = axes.vectors[:, N_AXES:], axes.lengths[N_AXES:]
+    excess = (weight @ (shift @ minor) ** 2 / max(1 - weight @ weight, TINY) - by_chance @ minor**2).sum()
+    spread = max(excess, 0) / max((lengths**2).sum(), TINY)
+    return float(1 / (1 + (variance * spread / UNRELATED) ** 2))
 
 
 def batch_effects(
@@ -46,6 +62,7 @@ def batch_effects(
     )
     by_effect = variance * free * gain**2 @ vectors**2
     biology = along * np.clip(1 - by_effect / np.maximum(weight @ along**2, TINY), 0, 1) @ vectors.T
+    biology *= _relatedness(ratio * gain, variance * gain**2 + weight @ noise, weight, axes, variance)
     trust = variance * gain**2 / (variance * gain**2 + noise + TINY)
     same_panel = (measured[n_spots > 0] == measured.any(axis=0)).all()
     alike = same_panel and weight @ off @ gain**2 <= ALIKE * free * (weight @ noise @ gain**2)
