@@ -48,6 +48,15 @@ def shuffled(section: str, method: str, seed: int) -> dict[str, Any]:
     return {"share": fit(adata, n_domains if method == "K given" else None, rng=seed).var["bison_dg"].mean()}
 
 
+def shuffled_cohort(seed: int) -> dict[str, Any]:
+    """The genes called in a joint fit of real patients, each section's coordinates being shuffled."""
+    adata, rng = load("synovium_cohort"), np.random.default_rng(seed)
+    adata.obsm["spatial"] = xy = np.array(adata.obsm["spatial"])
+    for spots in adata.obs.groupby("section", observed=True).indices.values():
+        xy[spots] = rng.permutation(xy[spots])
+    return {"called": fit(adata, 5, 2, library_key="section", rng=seed).var["bison_dg"].sum()}
+
+
 def planted(section: str, seed: int) -> dict[str, Any]:
     """Null genes as abundant as the section's top 2,000, with sizes from 0.2 to 10; half share five noisy programs."""
     real, rng = load(section), np.random.default_rng(seed)
@@ -110,6 +119,12 @@ def shuffle_table() -> pd.DataFrame:
     return table.loc[[*SECTIONS, "all"], list(repeats)].rename_axis("Section")
 
 
+def cohort_table() -> pd.DataFrame:
+    called = resumable("calibration_cohort", shuffled_cohort, [{"seed": seed} for seed in range(100, 120)])["called"]
+    row = {"Runs that called any gene": f"{(called > 0).sum()} of {called.size}", "Most genes": called.max()}
+    return pd.DataFrame(row, ["synovium_cohort"]).rename_axis("Joint fit, K = 5")
+
+
 def planted_table() -> pd.DataFrame:
     runs = resumable(
         "calibration_planted", planted, [{"section": name, "seed": s} for name in PLATFORMS for s in SEEDS]
@@ -150,4 +165,5 @@ def _first(values: pd.Series) -> str:
 
 
 if __name__ == "__main__":
+    publish(shuffled_cohort=cohort_table())
     publish(chosen=chosen_table(), simulated=simulated_table(), planted=planted_table(), shuffled=shuffle_table())

@@ -6,8 +6,11 @@ from anndata import AnnData
 from scipy import sparse, stats
 
 import bison
+from bison._arrays.sums import sum_counts
 from bison._fit import robust
+from bison._read.counts.scan import read_counts
 from bison._run.tasks import stream
+from bison._selection.gene_test import half_pvalues
 from bison._selection.halves import Halves, fit_half
 from bison.datasets import tissue
 
@@ -121,3 +124,17 @@ def test_real_sections_have_many_calls_and_none_once_shuffled(section, name, lea
     with pytest.warns(UserWarning, match="no spatial structure"):
         bison.tl.bicluster(shuffled(adata, 0))
     assert not adata.var["bison_dg"].any()
+
+
+def test_a_few_spots_in_a_noisy_batch_do_not_borrow_a_quiet_batchs_variance():
+    rng, n_genes = np.random.default_rng(0), 2000
+    section = np.repeat([0, 1], [1000, 200])
+    domain = np.repeat([0, 1, 0], [1000, 190, 10])
+    shape = np.where(section == 0, 1e6, 0.5)[:, None]
+    ones = np.ones(section.size)
+
+    def half():
+        counts = rng.poisson(10 * rng.gamma(shape, 1 / shape, (section.size, n_genes)))
+        return sum_counts(read_counts(AnnData(counts), None), section, domain, (2, 2), ones, ones)
+
+    assert np.mean(half_pvalues(half(), half(), offsets=False) < 0.01) < 0.02

@@ -27,6 +27,14 @@ def _weights(sums: Sums) -> np.ndarray:
     return 1 / domain_dispersion(sums, plug_in_factors(sums)[:, None])
 
 
+def _weights_by_batch(sums: Sums, pooled: np.ndarray) -> np.ndarray:
+    """Batches by domains by genes: the lesser of the pooled weight and the batch's own.
+
+    Evidence may come from a few spots of a domain in a batch where the gene is far noisier than in the domain's others.
+    """
+    return np.minimum(pooled, [_weights(sums[at : at + 1]) for at in range(len(sums.size))])
+
+
 def _pooled(sums: Sums, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Domains by genes: the weighted counts, and those of a constant share, with the same total."""
     observed, expected = sums.counts.sum(axis=0) * weight, sums.size.T @ factors_given_domains(sums) * weight
@@ -54,12 +62,17 @@ def predicted_pattern(seen: Sums, *, offsets: bool) -> np.ndarray:
 def trend_pvalues(observed: np.ndarray, size: np.ndarray, weight: np.ndarray, pattern: np.ndarray) -> np.ndarray:
     """Test β = 0 against β > 0 in observed ~ Poisson(c · size · weight · exp(β · pattern)), by signed root deviance.
 
-    `observed` is sections by domains by genes, `size` sections by domains, and the others domains by genes. Each
-    section has a level c of its own, so the evidence comes from differences within sections.
+    `observed` is sections by domains by genes, as `weight` may be, `size` sections by domains, and `pattern` domains by
+    genes. Each section has a level c of its own, so the evidence comes from differences within sections.
     """
     total, by_domain = observed.sum(axis=1), observed.sum(axis=0)
-    flat = np.maximum(size @ weight, TINY)
-    expected = weight * (size.T @ (total / flat))
+    exposure = size[..., None] * weight
+
+    def exposed(rate: np.ndarray) -> np.ndarray:
+        return np.asarray(np.einsum("bkg,kg->bg", exposure, rate))
+
+    flat = np.maximum(exposure.sum(axis=1), TINY)
+    expected = np.einsum("bkg,bg->kg", exposure, total / flat)
     centre = (expected * pattern).sum(axis=0) / np.maximum(expected.sum(axis=0), TINY)
     pattern = np.where(expected > 0, pattern - centre, 0)
     pattern /= np.maximum(pattern.max(axis=0, initial=0) - pattern.min(axis=0, initial=0), TINY)
@@ -69,10 +82,10 @@ def trend_pvalues(observed: np.ndarray, size: np.ndarray, weight: np.ndarray, pa
     slope, step = np.zeros(score.size), MAX_LOG_RATIO
     for _ in range(18):
         step /= 2
-        rate = weight * np.exp((slope + step) * pattern)
-        slope += step * ((total * (size @ (rate * pattern)) / np.maximum(size @ rate, TINY)).sum(axis=0) < score)
+        rate = np.exp((slope + step) * pattern)
+        slope += step * ((total * exposed(rate * pattern) / np.maximum(exposed(rate), TINY)).sum(axis=0) < score)
     slope += step / 2
-    tilted = np.maximum(size @ (weight * np.exp(slope * pattern)), TINY)
+    tilted = np.maximum(exposed(np.exp(slope * pattern)), TINY)
     gain = slope * score - (total * np.log(tilted / flat)).sum(axis=0)
     return ndtr(-sign * np.sqrt(2 * np.maximum(gain, 0)))
 
@@ -84,11 +97,11 @@ def half_pvalues(seen: Sums, unseen: Sums, *, offsets: bool = True, overlaid: fl
     whichever of those is flat, and a wrong offset can only cost power. As many as `overlaid` spots may be slices of
     one cell, which share all of its variance beyond a Poisson's.
     """
-    weight = _weights(unseen)
-    weight /= overlaid - (overlaid - 1) * weight
-    observed, expected = _pooled(unseen, weight)
+    pooled = _weights(unseen)
+    pooled, weight = (w / (overlaid - (overlaid - 1) * w) for w in (pooled, _weights_by_batch(unseen, pooled)))
+    observed, expected = _pooled(unseen, pooled)
     testable = observed.sum(axis=0) >= MIN_COUNTS
-    pattern, weight = predicted_pattern(seen, offsets=offsets)[:, testable], weight[:, testable]
+    pattern, weight = predicted_pattern(seen, offsets=offsets)[:, testable], weight[..., testable]
     counts = unseen.counts[..., testable] * weight
     found = trend_pvalues(counts, unseen.size, weight, pattern)
     if offsets and (offset := typical_offset(observed, expected)).any():

@@ -18,7 +18,7 @@ N_AXES = 10
 LEAST_VARIANCE = 1e-3
 
 UNRELATED = 0.02
-"""The genes' batch variance times the batches' spread on the minor axes, at which half of their biology is taken out."""
+"""The genes' batch variance times the batches' spread on the minor axes, at which domains get half of the excess."""
 
 ALIKE = 1.5
 """Batches are alike if they differ off the axes, in the genes that show most, by at most this multiple of noise."""
