@@ -6,6 +6,7 @@ import tempfile
 import timeit
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -47,17 +48,21 @@ def whole_call(_: Path) -> dict[str, pd.DataFrame]:
 
 
 def start_up(folder: Path) -> dict[str, pd.DataFrame]:
-    first, columns = "import bison; bison.tl.bicluster(bison.datasets.tissue(300, 50), 3, progress=False)", {}
-    for name, version in {"Seconds": TODAY, "Seconds, 0.1.0": release(folder)}.items():
-        variables = version | {"NUMBA_CACHE_DIR": str(folder / name)}
-        columns[name] = {
-            "`import bison`": _seconds(lambda v=variables: python("-c", "import bison", **v)),
-            "a small fit, compiling": _seconds(
-                lambda v=version: python("-c", first, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder), **v)
-            ),
-            "a small fit, compiled code cached": _seconds(lambda v=variables: python("-c", first, **v)),
-        }
-    table = pd.DataFrame(columns)
+    fit = "import bison; bison.tl.bicluster(bison.datasets.tissue(300, 50), 3, progress=False)"
+    programs = {
+        "`import bison`": "import bison",
+        "a small fit, compiling": fit,
+        "a small fit, compiled code cached": fit,
+    }
+    versions, runs = {"Seconds": TODAY, "Seconds, 0.1.0": release(folder)}, []
+    # The versions take turns, so that a drift in the machine's speed reaches both. The first round warms up.
+    for turn in range(6):
+        for column, version in versions.items():
+            variables = version | {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=folder)}
+            for row, code in programs.items():
+                seconds = timeit.timeit(partial(python, "-c", code, **variables), number=1)
+                runs.append({"turn": turn, "row": row, "column": column, "seconds": seconds})
+    table = pd.DataFrame(runs).query("turn > 0").pivot_table("seconds", "row", "column", aggfunc="median", sort=False)
     return {"start_up": table.assign(Ratio=table["Seconds"] / table["Seconds, 0.1.0"]).rename_axis("A new process")}
 
 
