@@ -49,6 +49,7 @@ def whole_call(_: Path) -> dict[str, pd.DataFrame]:
 
 def start_up(folder: Path) -> dict[str, pd.DataFrame]:
     fit = "import bison; bison.tl.bicluster(bison.datasets.tissue(300, 50), 3, progress=False)"
+    # In this order: the first fit fills the empty cache that the second one reads.
     programs = {
         "`import bison`": "import bison",
         "a small fit, compiling": fit,
